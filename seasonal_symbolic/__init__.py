@@ -1,0 +1,42 @@
+"""Derive and check the epidemic threshold R0 of models with seasons.
+
+>>> import seasonal_symbolic as ss
+>>> model = ss.load("chikungunya")
+>>> round(float(ss.solve(model).value), 6)
+3.388918
+"""
+
+from importlib import import_module
+from typing import Any
+
+# Each name is imported on first use, so that the command line starts without SymPy.
+_HOMES = {
+    "Data": "model.data.source",
+    "Model": "model.model",
+    "ModelError": "errors",
+    "PrecisionError": "errors",
+    "critical": "api.critical",
+    "derive": "api.derive",
+    "extinction": "api.extinction",
+    "lambdify": "numerics.lambdify",
+    "linearise": "api.linearise",
+    "load": "model.files",
+    "report": "api.report",
+    "seasonal_effect": "api.effect",
+    "sensitivity": "api.sensitivity",
+    "simulate": "api.simulate",
+    "solve": "api.solve",
+    "sweep": "api.sweep",
+    "verify": "api.verify",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

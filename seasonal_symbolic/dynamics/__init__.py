@@ -1,0 +1,1 @@
+"""The nonlinear epidemic and the chance that an introduction dies out."""

@@ -1,0 +1,1 @@
+"""The expression language: its nodes, its names and its parser."""

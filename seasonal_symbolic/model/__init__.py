@@ -1,0 +1,1 @@
+"""What the user states: the four kinds of model, their files and their data tables."""

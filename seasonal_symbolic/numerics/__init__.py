@@ -1,0 +1,1 @@
+"""The one guarded path from expressions to numbers."""

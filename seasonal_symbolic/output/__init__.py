@@ -1,0 +1,1 @@
+"""Text, LaTeX, code, plots and files."""

@@ -1,0 +1,1 @@
+"""The perturbation series in the seasonal amplitude, exact and numeric."""

@@ -1,0 +1,1 @@
+"""Solvers for the linear periodic problem. They import nothing from the series."""
