@@ -38,7 +38,10 @@ class Tabulated(sp.Function):
 
 
 class LargestRoot(sp.Expr):
-    """``LargestRoot(expression, unknown)``: the largest real zero of the expression in the unknown."""
+    """``LargestRoot(expression, unknown[, low])``: the largest real zero of the expression in the unknown.
+
+    The expression is a polynomial, or else falls steadily as the unknown rises from `low`, which is negative.
+    """
 
     is_real = is_commutative = True
 
@@ -47,5 +50,5 @@ class LargestRoot(sp.Expr):
         return self.args[0].free_symbols - {self.args[1]}
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        expression, unknown = self.args
+        expression, unknown = self.args[:2]
         return (-expression.diff(symbol) / expression.diff(unknown)).xreplace({unknown: self})

@@ -1,0 +1,163 @@
+"""The operations of the expression language, on balls (and their power series) and on NumPy arrays."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from flint import acb, acb_series, arb, arb_series, ctx, fmpq
+
+Operations = dict[str, Callable[..., Any]]
+_SERIES = (arb_series, acb_series)
+
+
+def _total(*terms: Any) -> Any:
+    return sum(terms[1:], terms[0])
+
+
+def _product(*factors: Any) -> Any:
+    return math.prod(factors[1:], start=factors[0])
+
+
+def centre(value: Any) -> arb:
+    """The real part of a ball, or of a series' constant term: what decides a branch."""
+    return (value[0] if isinstance(value, _SERIES) else value).real
+
+
+def _reciprocal(value: Any) -> Any:
+    if isinstance(value, _SERIES) and value[0].contains(0):
+        return type(value)([arb.nan()] * ctx.cap, prec=value.prec)
+    return 1 / value
+
+
+def _whole_power(base: Any, exponent: int) -> Any:
+    """By squaring, because FLINT's power is NaN on a ball that holds zero."""
+    if exponent < 0:
+        return _reciprocal(_whole_power(base, -exponent))
+    if exponent < 2:
+        return base if exponent else arb(1)
+    half = _whole_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(base, arb) and isinstance(exponent, arb) and base.contains(0) and exponent > 0:
+        return arb(0).union(base.abs_upper() ** exponent)
+    return base**exponent
+
+
+def _absolute(value: Any) -> Any:
+    if isinstance(value, _SERIES) or isinstance(value, acb) and not value.imag.is_zero():
+        return value if centre(value).mid() >= 0 else -value
+    return abs(value)
+
+
+def _extreme(larger: bool) -> Callable[..., Any]:
+    def of_two(first: Any, second: Any) -> Any:
+        if isinstance(first, arb) and isinstance(second, arb):
+            return first.max(second) if larger else first.min(second)
+        return first if (centre(first).mid() >= centre(second).mid()) == larger else second
+
+    return lambda *values: reduce(of_two, values)
+
+
+def _step(value: Any, at_zero: Any) -> arb:
+    value = centre(value)
+    return at_zero if value.is_zero() else arb(0.5, 0.5) if value.contains(0) else arb(int(value > 0))
+
+
+def _fraction(value: Any) -> arb:
+    """The fractional part, where a ball that straddles a whole number counts as on it."""
+    value = centre(value)
+    return (value - value.upper().floor()).upper()
+
+
+def _window(time: Any, start: Any, end: Any, period: Any) -> arb:
+    length = centre(end - start) / centre(period)
+    return arb(int(_fraction((time - start) / period) < (length + 1 if length < 0 else length).lower()))
+
+
+def _method(name: str, of_series: Callable[[Any], Any] | None = None) -> Callable[[Any], Any]:
+    return lambda value: of_series(value) if of_series and isinstance(value, _SERIES) else getattr(value, name)()
+
+
+BALLS: Operations = {
+    **{name: _method(name) for name in ("exp", "log", "sin", "cos", "tan", "atan", "erf", "erfc", "gamma")},
+    "rational": lambda numerator, denominator: arb(fmpq(numerator, denominator)),
+    "Pi": arb.pi,
+    "Exp1": arb.const_e,
+    "ImaginaryUnit": lambda: acb(0, 1),
+    "Infinity": arb.pos_inf,
+    "NegativeInfinity": arb.neg_inf,
+    "ComplexInfinity": arb.nan,
+    "NaN": arb.nan,
+    "Add": _total,
+    "Mul": _product,
+    "whole_power": _whole_power,
+    "Pow": _power,
+    "cot": _method("cot", lambda value: value.cos() * _reciprocal(value.sin())),
+    "sinh": _method("sinh", lambda value: (value.exp() - (-value).exp()) / 2),
+    "cosh": _method("cosh", lambda value: (value.exp() + (-value).exp()) / 2),
+    "tanh": _method("tanh", lambda value: 1 - 2 * _reciprocal((2 * value).exp() + 1)),
+    "uppergamma": lambda shape, z: type(z).gamma_upper(shape, z) if isinstance(z, _SERIES) else z.gamma_upper(shape),
+    "Abs": _absolute,
+    "Max": _extreme(larger=True),
+    "Min": _extreme(larger=False),
+    "Heaviside": _step,
+    "sign": lambda value: centre(value).sgn(),
+    "re": lambda value: value.real,
+    "im": lambda value: value.imag,
+    "conjugate": lambda value: acb(value).conjugate(),
+    "Window": _window,
+}
+
+
+def _float(numerator: int, denominator: int) -> np.float64:
+    try:
+        return np.float64(numerator / denominator)
+    except OverflowError:
+        return np.float64(math.inf if numerator > 0 else -math.inf)
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def function(*arguments: Any) -> Any:
+        from scipy import special
+
+        return getattr(special, name)(*arguments)
+
+    return function
+
+
+def _float_window(time: Any, start: Any, end: Any, period: Any) -> Any:
+    length = np.where(end < start, end - start + period, end - start)
+    return 1.0 * (np.mod(time - start, period) < length)
+
+
+FLOATS: Operations = {
+    **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")},
+    **{name: _special(name) for name in ("erf", "erfc", "gamma")},
+    "rational": _float,
+    "Pi": lambda: np.float64(np.pi),
+    "Exp1": lambda: np.float64(np.e),
+    "ImaginaryUnit": lambda: np.complex128(1j),
+    "Infinity": lambda: np.float64(np.inf),
+    "NegativeInfinity": lambda: np.float64(-np.inf),
+    "ComplexInfinity": lambda: np.float64(np.nan),
+    "NaN": lambda: np.float64(np.nan),
+    "Add": _total,
+    "Mul": _product,
+    "whole_power": lambda base, exponent: np.power(1.0 * base, exponent),
+    "Pow": np.power,
+    "cot": lambda value: 1 / np.tan(value),
+    "atan": np.arctan,
+    "uppergamma": lambda shape, z: _special("gammaincc")(shape, z) * _special("gamma")(shape),
+    "Abs": np.abs,
+    "Max": lambda *values: reduce(np.maximum, values),
+    "Min": lambda *values: reduce(np.minimum, values),
+    "Heaviside": np.heaviside,
+    "re": np.real,
+    "im": np.imag,
+    "conjugate": np.conjugate,
+    "Window": _float_window,
+}
