@@ -1,0 +1,100 @@
+"""What goes to standard output, what goes to standard error, and the exit status."""
+
+import functools
+import os
+import shutil
+import sys
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from typer import Exit
+
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.output.characters import printable
+
+if TYPE_CHECKING:
+    from seasonal_symbolic.model.model import Model
+    from seasonal_symbolic.output.document import Block
+
+FAILED, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, CLOSED_PIPE = 1, 2, 70, 130, 141
+DEBUG = "SEASONAL_SYMBOLIC_DEBUG"
+"""With this environment variable set, an internal error shows its traceback."""
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with each way of failing turned into a message and an exit status."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default" if os.environ.get(DEBUG) else "ignore")
+                command(**arguments)
+            sys.stdout.flush()
+        except Exit:
+            raise
+        except ModelError as error:
+            error.file = error.file or (None if error.key == "output" else arguments.get("source"))
+            _stop(f"Error: {error}", BAD_INPUT)
+        except PrecisionError as error:
+            _stop(f"Error: {error}", FAILED)
+        except KeyboardInterrupt:
+            _stop("Interrupted.", INTERRUPTED)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again as it exits.
+            raise Exit(CLOSED_PIPE) from None
+        except MemoryError:
+            _stop("Error: out of memory. Ask for a lower order, fewer digits or fewer points.", BAD_INPUT)
+        except Exception as error:
+            if os.environ.get(DEBUG):
+                raise
+            cause = f"{type(error).__name__}: {str(error)[:300]}"
+            _stop(f"Internal error ({cause}). Please report it; {DEBUG}=1 shows where it arose.", INTERNAL_ERROR)
+
+    return run
+
+
+def present(result: Any, model: "Model", *, json: bool, export: str | None = None, written: str | None = None) -> None:
+    """Print the result as JSON, as the given export or as text, then exit with 1 if it fell short."""
+    cautions = list(getattr(result, "warnings", ()))
+    summaries: list[Block] = [reading.summary() for reading in model.data.values()]
+    if summaries and (json or export is not None):
+        note(_text(summaries))
+    if json:
+        print_json({**result.to_json(), "warnings": cautions, **({"output": written} if written else {})})
+    else:
+        print(_text([*summaries, *result.blocks()]) if export is None else export.rstrip("\n"))
+    sys.stdout.flush()
+    if written:
+        note(f"Wrote {written}")
+    for caution in cautions:
+        note(f"Warning: {caution}")
+    if _fell_short(result):
+        raise Exit(FAILED)
+
+
+def print_json(content: dict[str, Any]) -> None:
+    import json
+
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def note(message: str) -> None:
+    print(*map(printable, message.splitlines()), sep="\n", file=sys.stderr)
+
+
+def _text(blocks: "list[Block]") -> str:
+    from seasonal_symbolic.output.text import WIDTH, render
+
+    return render(blocks, width=max(40, min(shutil.get_terminal_size().columns, 120)) if sys.stdout.isatty() else WIDTH)
+
+
+def _fell_short(result: Any) -> bool:
+    digits, requested = getattr(result, "digits", None), getattr(result, "requested", None)
+    return not getattr(result, "passed", True) or (digits is not None and requested is not None and digits < requested)
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    note(message)
+    raise Exit(status)

@@ -1,0 +1,63 @@
+"""The arguments that commands share, and the reading of their small notations."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import seasonal_symbolic as ss
+from seasonal_symbolic.errors import ModelError
+
+if TYPE_CHECKING:
+    from seasonal_symbolic.model.model import Model
+
+Source = Annotated[str, Argument(metavar="MODEL", help="A model file, or the name of an example.", show_default=False)]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Give a value. Repeatable.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Type = Annotated[
+    str | None, Option("--type", metavar="A,B", help="The type reproduction number of these compartments, not R0.")
+]
+Growth = Annotated[bool, Option("--growth", help="The growth rate, not R0.")]
+Order = Annotated[int, Option("--order", metavar="K", help="The highest power of the amplitude.")]
+Digits = Annotated[int, Option("--digits", metavar="D", help="The significant digits wanted.")]
+
+
+def load(source: str, settings: Sequence[str] | None) -> "Model":
+    values = assignments(settings, "--set", "NAME=VALUE, such as epsilon=0.5")
+    model: Model = ss.load(source)
+    return model.with_values(values) if values else model
+
+
+def assignments(texts: Sequence[str] | None, option: str, form: str) -> dict[str, str]:
+    """Each ``NAME=TEXT`` of a repeatable option.
+
+    >>> assignments(["a=1", "b = 2*a"], "--set", "NAME=VALUE")
+    {'a': '1', 'b': '2*a'}
+    """
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, value = split(text, "=", 2, option, form)
+        if name in found:
+            raise ModelError(f"{name} is given twice", key=option, remedy="Give it once.")
+        found[name] = value
+    return found
+
+
+def split(text: str, separator: str, count: int, option: str, form: str) -> list[str]:
+    parts = [part.strip() for part in text.split(separator)]
+    if len(parts) != count or not all(parts):
+        raise ModelError(f"cannot read {text[:80]!r}", key=option, remedy=f"Write {form}.")
+    return parts
+
+
+def whole(text: str, option: str, form: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise ModelError(f"{text[:80]!r} is not a count", key=option, remedy=f"Write {form}.")
+    return int(text)
+
+
+def at_most_one(**given: object) -> None:
+    """Refuse options that exclude each other. Each keyword is an option's name, and None or False its absence."""
+    names = [f"--{name.replace('_', '-')}" for name, value in given.items() if value is not None and value is not False]
+    if len(names) > 1:
+        raise ModelError(f"{' and '.join(names)} cannot be used together", remedy="Choose one.")

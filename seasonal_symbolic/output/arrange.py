@@ -1,0 +1,132 @@
+"""The order in which terms and factors are written, shared by the text and LaTeX printers.
+
+Nothing here expands or simplifies, and the cost is linear in the size of the expression but for the sorting.
+"""
+
+import re
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy as sp
+
+from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.expressions.nodes import AGE, TIME
+
+Power = tuple[sp.Expr, sp.Expr]
+"""A base and its exponent."""
+
+
+class Quotient(NamedTuple):
+    """A term as a sign, and the factors above and below its fraction bar. Either list may be empty."""
+
+    negative: bool
+    above: list[Power]
+    below: list[Power]
+
+
+def summands(expression: sp.Expr) -> list[sp.Expr]:
+    """The terms in reading order: a positive one leads where there is one, and a negative number ends."""
+    terms = sorted(sp.Add.make_args(expression), key=_term_key)
+    if terms[0].is_Number and _is_negative(terms[0]):
+        terms.append(terms.pop(0))
+    leader = next((place for place, term in enumerate(terms) if not _is_negative(term)), 0)
+    terms.insert(0, terms.pop(leader))
+    return terms
+
+
+def quotient(term: sp.Expr) -> Quotient:
+    """The term's factors in reading order, with numbers first."""
+    negative, above, below = False, [], []
+    for base, exponent in _powers(term):
+        if base.is_Number and exponent is sp.S.One:
+            negative ^= _is_negative(base)
+            size = abs(base)
+            top, bottom = (size.p, size.q) if size.is_Rational and not short_decimal(size) else (size, 1)
+            above += [(sp.S(top), exponent)] if top != 1 else []
+            below += [(sp.S(bottom), exponent)] if bottom != 1 else []
+        elif _is_negative(exponent):
+            below.append((base, -exponent))
+        else:
+            above.append((base, exponent))
+    return Quotient(negative, above, below)
+
+
+def numeral(number: sp.Expr) -> str:
+    """The digits of a number that `quotient` left whole. `str` would refuse an integer of 4,300 digits."""
+    if number.is_Integer:
+        return str(Decimal(number.p))
+    return short_decimal(number) if number.is_Rational else sp.sstr(number, full_prec=False)
+
+
+def short_decimal(number: sp.Rational) -> str:
+    """The exact decimal of a fraction that was plainly typed as one, such as 0.0137. Otherwise empty."""
+    if not 10 <= number.q < 10**100:
+        return ""
+    places = next((count for count in range(number.q.bit_length() + 1) if 10**count % number.q == 0), None)
+    if places is None:
+        return ""
+    digits = str(Decimal(abs(number.p) * 10**places // number.q)).zfill(places + 1)
+    fraction = f"{Decimal(abs(number.p))}/{number.q}"
+    return f"{digits[:-places]}.{digits[-places:]}" if len(digits) + 1 < len(fraction) else ""
+
+
+def orders(formula: Formula) -> list[tuple[int, sp.Expr]]:
+    """The formula's terms that are not zero, each with its power of the amplitude."""
+    return [(order, term) for order, term in enumerate(formula.terms) if term != 0]
+
+
+def has_remainder(formula: Formula) -> bool:
+    return formula.amplitude is not None and not formula.exact
+
+
+def bound(body: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Symbol]:
+    """The body and the variable of an integral, sum or root, renamed if a parameter has the same name."""
+    taken = {symbol.name for symbol in body.free_symbols - {variable}}
+    name = variable.name
+    while name in taken:
+        name += "_"
+    renamed = variable if name == variable.name else sp.Symbol(name)
+    return body.xreplace({variable: renamed}), renamed
+
+
+def _is_negative(term: sp.Expr) -> bool:
+    number = term.args[0] if term.is_Mul else term
+    return number.p < 0 if number.is_Rational else bool(number.is_Number and number.is_extended_negative)
+
+
+def _factors(term: sp.Expr) -> Iterator[Power]:
+    for factor in sp.Mul.make_args(term):
+        if factor.is_Mul:
+            yield from _factors(factor)
+        else:
+            yield (factor.base, factor.exp) if factor.is_Pow else (factor, sp.S.One)
+
+
+def _powers(term: sp.Expr) -> list[Power]:
+    return sorted(_factors(term), key=lambda power: (_key(power[0]), power[1] is not sp.S.One))
+
+
+def _term_key(term: sp.Expr) -> tuple:
+    """Alphabetical, with higher powers of a letter first."""
+    return tuple(
+        (_key(base), -exponent.p if exponent.is_Integer else 0)
+        for base, exponent in _powers(term)
+        if not (base.is_Number and exponent is sp.S.One)
+    )
+
+
+@lru_cache(maxsize=4096)
+def _key(base: sp.Basic) -> tuple:
+    """Numbers, constants, small letters, capitals, brackets, time, functions."""
+    if base.is_Number:
+        return (0, "", ())
+    if base.is_Symbol:
+        rank = 5 if base in (TIME, AGE) else 3 if base.name[:1].isupper() else 2
+        return (rank, re.sub(r"\d+", lambda digits: digits[0].zfill(8), base.name), ())
+    if base.is_Atom:
+        return (1, str(base), ())
+    if base.is_Add:
+        return (4, f"{len(base.args):08}", tuple(sorted(map(_term_key, base.args))))
+    return (6, type(base).__name__, ())

@@ -1,0 +1,107 @@
+"""Expressions written in the model language.
+
+What the language lacks is written as a call that no model can contain: ``integral(f, x = 0..infinity)``,
+``sum(f, j = 1..infinity)``, ``largest_root(f, R)``, ``gamma_function(k)``, ``Re(z)`` and ``Im(z)``.
+The imaginary unit is ``sqrt(-1)``.
+"""
+
+import sympy as sp
+
+from seasonal_symbolic.expressions.nodes import LargestRoot, Tabulated, Window
+from seasonal_symbolic.output.arrange import Power, bound, numeral, quotient, summands
+
+LONGEST_RUN = 500
+"""Longer sums are bracketed in runs of this many terms, since recursive parsers overflow on thousands."""
+
+_CONSTANTS = {sp.E: "exp(1)", sp.pi: "pi", sp.I: "sqrt(-1)", sp.oo: "infinity", sp.zoo: "infinity", sp.nan: "undefined"}
+_FUNCTIONS = {
+    "Abs": "abs",
+    "Min": "min",
+    "Max": "max",
+    "Survival": "survival",
+    "Density": "density",
+    "gamma": "gamma_function",
+    "re": "Re",
+    "im": "Im",
+}
+
+
+def plain(expression: sp.Basic | sp.ImmutableMatrix) -> str:
+    """The expression in ASCII operators and the user's own names, factored as it came.
+
+    >>> a, b = sp.symbols("a b")
+    >>> plain(-a**2 * (1 - b) / (8 * sp.sqrt(a + b)))
+    '-a^2*(1 - b)/(8*sqrt(a + b))'
+    """
+    if isinstance(expression, sp.MatrixBase):
+        return "[" + ", ".join(f"[{_listed(row)}]" for row in expression.tolist()) + "]"
+    expression = sp.sympify(expression, strict=True)
+    if expression.is_Add:
+        terms = [_term(term) for term in summands(expression)]
+        if len(terms) > LONGEST_RUN:
+            terms = [f"({signed_sum(terms[k : k + LONGEST_RUN])})" for k in range(0, len(terms), LONGEST_RUN)]
+        return signed_sum(terms)
+    return _term(expression) if isinstance(expression, sp.Expr) else _atom(expression)
+
+
+def signed_sum(terms: list[str]) -> str:
+    return terms[0] + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in terms[1:])
+
+
+def _term(term: sp.Expr) -> str:
+    negative, above, below = quotient(term)
+    text = "*".join(map(_power, above)) or "1"
+    if below:
+        divisor = "*".join(map(_power, below))
+        text += f"/({divisor})" if len(below) > 1 else f"/{divisor}"
+    return f"-{text}" if negative else text
+
+
+def _power(power: Power) -> str:
+    base, exponent = power
+    if exponent is sp.S.Half:
+        return f"sqrt({plain(base)})"
+    if exponent is sp.S.One:
+        return f"({plain(base)})" if base.is_Add else _atom(base)
+    return f"{_operand(base)}^{_operand(exponent)}"
+
+
+def _operand(part: sp.Expr) -> str:
+    compound = part.is_Add or part.is_Mul or part.is_Pow or (part.is_Number and not (part.is_Integer and part.p >= 0))
+    return f"({plain(part)})" if compound else _atom(part)
+
+
+def _atom(node: sp.Basic) -> str:
+    if node.is_Symbol:
+        return str(node.name)
+    if node in _CONSTANTS:
+        return _CONSTANTS[node]
+    if node.is_Number:
+        return numeral(node)
+    if isinstance(node, Window):
+        return f"window({_listed(node.args[:3])})"
+    if isinstance(node, Tabulated):
+        return f"{node.args[0].name}({plain(node.args[1])})"
+    if isinstance(node, LargestRoot):
+        return f"largest_root({_listed(bound(*node.args))})"
+    if isinstance(node, sp.Integral | sp.Sum):
+        return _ranging(node)
+    if isinstance(node, sp.Derivative) and node.derivative_count == 1:
+        return f"d{_operand(node.expr)}/d{plain(node.variables[0])}"
+    if node.is_Relational:
+        return f"{plain(node.lhs)} {node.rel_op.replace('==', '=')} {plain(node.rhs)}"
+    if isinstance(node, sp.Tuple):
+        return f"({_listed(node.args)})"
+    name = type(node).__name__
+    return f"{_FUNCTIONS.get(name, name)}({_listed(node.args)})" if node.args else str(node)
+
+
+def _ranging(node: sp.Integral | sp.Sum) -> str:
+    *inner, (variable, *ends) = node.limits
+    body, variable = bound(node.func(node.function, *inner) if inner else node.function, variable)
+    span = " = " + "..".join(map(plain, ends)) if ends else ""
+    return f"{type(node).__name__.lower()}({plain(body)}, {plain(variable)}{span})"
+
+
+def _listed(parts: tuple[sp.Basic, ...] | list[sp.Basic]) -> str:
+    return ", ".join(map(plain, parts))

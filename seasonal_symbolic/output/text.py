@@ -1,0 +1,156 @@
+"""Results as text for a terminal."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+
+import sympy as sp
+
+from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.output.arrange import has_remainder, orders
+from seasonal_symbolic.output.characters import printable
+from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table
+from seasonal_symbolic.output.plain import plain, signed_sum
+
+__all__ = ["plain", "render"]
+
+WIDTH = 100
+_NARROWEST_COLUMN = 16
+_BREAKS = (re.compile(r"(?= [-+] )|(?= \* )|(?<=,)(?= )"), re.compile(r"(?=[*/])"))
+
+
+def render(blocks: Iterable[Block], *, width: int = WIDTH) -> str:
+    """The blocks as lines of at most `width` characters. A number or a name is never split.
+
+    >>> a, epsilon = sp.symbols("a epsilon")
+    >>> print(render([Formula("R_0", (sp.S.One, sp.S.Zero, -a / 8), a, epsilon)]))
+    R_0 = a * (1 - a/8 * epsilon^2 + O(epsilon^3))
+    """
+    lines: list[str] = []
+    after_one_line_equation = False
+    for block in blocks:
+        new = _lines(block, width)
+        one_line_equation = isinstance(block, Equation) and len(new) == 1
+        if lines and new and not (one_line_equation and after_one_line_equation):
+            lines.append("")
+        lines += new
+        after_one_line_equation = one_line_equation
+    return "\n".join(printable(line).rstrip() for line in lines)
+
+
+def _lines(block: Block, width: int) -> list[str]:
+    match block:
+        case Heading(text):
+            lines = _paragraph(text, width)
+            return [*lines, "-" * max(map(_length, lines), default=0)]
+        case Equation(left, right) if isinstance(right, sp.MatrixBase):
+            return _matrix(_cell(left), right, width)
+        case Equation(left, right):
+            return _wrapped(f"{_cell(left)} = {_cell(right)}", width)
+        case Formula():
+            return _series(block, width) + _definitions(block, width)
+        case Table(header, rows):
+            return _table(header, rows, width)
+        case Figure(path, caption):
+            return _paragraph(f"{caption} ({path})", width)
+    return _paragraph(str(block), width)
+
+
+def _paragraph(text: str, width: int) -> list[str]:
+    wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+    return [part for line in text.splitlines() for part in wrapper.wrap(line) or [""]]
+
+
+def _wrapped(text: str, width: int, indent: str = "    ") -> list[str]:
+    """A formula broken before a sign where that is enough, and between factors otherwise."""
+    room = width - len(indent)
+    pieces = [
+        piece for term in _BREAKS[0].split(text) for piece in (_BREAKS[1].split(term) if len(term) > room else [term])
+    ]
+    lines = [""]
+    for piece in pieces:
+        if len(lines[-1]) + len(piece) > width and lines[-1].strip():
+            lines.append(indent + piece.lstrip())
+        else:
+            lines[-1] += piece
+    return lines
+
+
+def _series(formula: Formula, width: int) -> list[str]:
+    terms = [_order(term, order, formula) for order, term in orders(formula)]
+    if has_remainder(formula):
+        terms.append(f"O({plain(formula.amplitude ** len(formula.terms))})")
+    if terms in ([], ["1"]):
+        return _wrapped(f"{formula.name} = {plain(formula.factor) if terms else 0}", width)
+    opening, closing = ("", "") if formula.factor == 1 else (f"{_multiplier(formula.factor)} * (", ")")
+    line = f"{formula.name} = {opening}{signed_sum(terms)}{closing}"
+    if len(line) <= width or len(terms) == 1:
+        return _wrapped(line, width)
+    rows = [f"    - {term[1:]}" if term[0] == "-" else f"    + {term}" for term in terms[1:]]
+    first = [f"{formula.name} = {opening}", f"      {terms[0]}"] if opening else [f"{formula.name} = {terms[0]}"]
+    return [line for row in [*first, *rows, closing] if row for line in _wrapped(row, width, " " * 8)]
+
+
+def _order(term: sp.Expr, order: int, formula: Formula) -> str:
+    if order == 0 or formula.amplitude is None:
+        return plain(term)
+    power = plain(formula.amplitude**order)
+    return {sp.S.One: power, sp.S.NegativeOne: f"-{power}"}.get(term) or f"{_multiplier(term)} * {power}"
+
+
+def _multiplier(expression: sp.Expr) -> str:
+    return f"({plain(expression)})" if expression.is_Add else plain(expression)
+
+
+def _definitions(formula: Formula, width: int) -> list[str]:
+    rows = [f"  {plain(name)} = {plain(value)}" for name, value in formula.definitions.items()]
+    return ["where", *(line for row in rows for line in _wrapped(row, width, " " * 6))] if rows else []
+
+
+def _matrix(name: str, matrix: sp.ImmutableMatrix, width: int) -> list[str]:
+    """A grid where that fits, and otherwise the entries that are not zero."""
+    cells = [[plain(entry) for entry in row] for row in matrix.tolist()]
+    widths = [max(map(_length, column)) for column in zip(*cells, strict=True)]
+    if len(name) + sum(widths) + 2 * len(widths) + 5 <= width:
+        leads = [f"{name} = "] + [" " * (_length(name) + 3)] * (len(cells) - 1)
+        return [f"{lead}[ {_row(row, widths)} ]" for lead, row in zip(leads, cells, strict=False)]
+    lines = [f"{name} is {matrix.rows} by {matrix.cols}, and zero but for these entries (row, column):"]
+    for i, row in enumerate(cells, 1):
+        for j, cell in enumerate(row, 1):
+            lines += _wrapped(f"  ({i}, {j}): {cell}", width, " " * 6) if cell != "0" else []
+    return lines
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[Cell]], width: int) -> list[str]:
+    grid = [list(header), *map(list, rows)]
+    widths = [max(_length(_cell(cell)) for cell in column) for column in zip_longest(*grid, fillvalue="")]
+    limit = max(widths, default=0)
+    while limit > _NARROWEST_COLUMN and sum(min(size, limit) + 2 for size in widths) - 2 > width:
+        limit = min(limit - 1, width)
+    folded = [[_folded(cell, limit) for cell in row] for row in grid]
+    columns = zip_longest(*folded, fillvalue=[""])
+    widths = [max(_length(line) for cell in column for line in cell) for column in columns]
+    head, *body = ([_row(parts, widths) for parts in zip_longest(*row, fillvalue="")] for row in folded)
+    rule = [*head, _row(["-" * size for size in widths], widths)] if any(header) else []
+    return rule + [line for row in body for line in row]
+
+
+def _folded(cell: Cell, width: int) -> list[str]:
+    return (_paragraph(_cell(cell), width) or [""]) if isinstance(cell, str) else _wrapped(plain(cell), width, "  ")
+
+
+def _row(cells: Sequence[str], widths: Sequence[int]) -> str:
+    return "  ".join(cell + " " * (size - _length(cell)) for cell, size in zip(cells, widths, strict=False))
+
+
+def _cell(cell: Cell) -> str:
+    return printable(cell if isinstance(cell, str) else plain(cell))
+
+
+def _length(text: str) -> int:
+    """The columns that the text takes on a terminal."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
