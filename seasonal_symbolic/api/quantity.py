@@ -1,0 +1,97 @@
+"""What the numeric functions share: which number of which model is meant, and how it is shown."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.model.kinds import Equations, Steps
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.precision import decimal
+from seasonal_symbolic.operator import validate
+from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.operator.reduce import Types, convention, reduce
+from seasonal_symbolic.output.document import Block, Heading
+from seasonal_symbolic.solvers import choose
+
+GUARD_DIGITS = 2
+"""Computed beyond the digits shown, so that these are rounded well."""
+AVERAGED = "The time-averaged model, with each rate of the linearised model at its mean,"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """R0, a type reproduction number or the growth rate of a model."""
+
+    model: Model
+    type: Types = None
+    growth: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise ModelError(f"a {type(self.model).__name__} is not a model", remedy="Read one with load(...).")
+
+    @cached_property
+    def problem(self) -> Problem:
+        return reduce(self.model, type=self.type, growth=self.growth)
+
+    @property
+    def values(self) -> Values:
+        return self.model.require_values()
+
+    def checked(self) -> tuple[Problem, Values]:
+        """The problem and its values, if they meet what the theory assumes."""
+        values = self.values
+        validate.check(self.problem, values)
+        return self.problem, values
+
+    @property
+    def symbol(self) -> str:
+        return convention(self.model, type=self.type, growth=self.growth)[0]
+
+    @property
+    def name(self) -> str:
+        return self.symbol.replace("_", "")
+
+    @property
+    def convention(self) -> str:
+        return convention(self.model, type=self.type, growth=self.growth)[1]
+
+    @property
+    def threshold(self) -> int:
+        return 0 if self.growth else 1
+
+    @property
+    def seasonal(self) -> bool:
+        structure = self.model.structure
+        return len(structure.new) > 1 if isinstance(structure, Steps) else self.problem.period is not None
+
+    def loop_length(self, names: tuple[str, ...] | None) -> int:
+        """The number of infections in one turn of the leading block, if this is R0 and that block is one loop."""
+        if self.type is not None or self.growth:
+            return 1
+        folded = choose.mean_problem(self.problem, lambda coefficient: coefficient)
+        parts = choose.blocks(folded if isinstance(self.model.structure, Steps) else self.problem, self.values)
+        leading = [block for block in parts if names is None or set(names) <= set(block.names)]
+        return len(leading[0].generations()) if leading else 1
+
+    def preamble(self) -> list[Block]:
+        """The model's name, and the split into new infections and the disease-free state that are used."""
+        title: list[Block] = [Heading(self.model.name)] if self.model.name else []
+        if not isinstance(self.model.structure, Equations):
+            return title
+        from seasonal_symbolic.api.linearise import assumptions
+
+        return title + assumptions(self.model)
+
+
+def shown(value: Any, digits: int) -> sp.Expr:
+    """A number as mathematics, with exactly these significant digits."""
+    return sp.Float(decimal(value, digits), digits) if value else sp.S.Zero
+
+
+def shortfall(reached: int, requested: int) -> tuple[str, ...]:
+    """The warning for a result that has fewer digits than were asked for."""
+    return (f"Only {reached} of the {requested} digits asked for could be reached.",) if reached < requested else ()

@@ -1,0 +1,187 @@
+"""The answer to any problem: split into blocks, each solved by the method that suits it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import mpmath as mp
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.numerics.precision import to_mpf, to_rational, working
+from seasonal_symbolic.operator.problem import Problem, Term, Values
+from seasonal_symbolic.operator.reduce import at_values
+from seasonal_symbolic.operator.sampling import spectrum
+from seasonal_symbolic.operator.seasons import harmonics
+from seasonal_symbolic.operator.validate import is_infection
+from seasonal_symbolic.solvers import fourier
+from seasonal_symbolic.solvers.estimate import Estimate
+from seasonal_symbolic.solvers.fourier.tables import is_switched
+
+METHODS = ("grid", "fourier", "floquet")
+_THRESHOLD_DIGITS = (6, 40)
+"""Tried in turn, to tell whether the uncontrolled part's R is below 1."""
+
+
+class Persists(ModelError):
+    """The type reproduction number does not exist."""
+
+
+def solve(
+    problem: Problem, values: Values, *, digits: int, method: str | None = None, size: int | None = None
+) -> Estimate:
+    """R or the growth rate, which is the largest of the blocks' at these values."""
+    require_control(problem, values)
+    parts = blocks(problem, values)
+    if not parts:
+        if problem.growth:
+            raise ModelError("no chain of infection leads back to its start, so there is no growth rate", key="growth")
+        return Estimate(mp.mpf(0), digits, method or "fourier", size)
+    estimates = _of_blocks(parts, partial(_solve_block, values=values, digits=digits, method=method, size=size))
+    best, block = max(estimates, key=lambda pair: pair[0].value)
+    reached = min(estimate.digits for estimate, _ in estimates if _may_reach(estimate, best.value))
+    return replace(best, digits=reached, block=block.names if len(parts) > 1 else None)
+
+
+def obstacle(problem: Problem, values: Values, method: str) -> str | None:
+    """Why a method does not apply to the problem."""
+    causes = (_solver(method).obstacle(block, values) for block in blocks(problem, values))
+    return next(filter(None, causes), None)
+
+
+def blocks(problem: Problem, values: Values) -> list[Problem]:
+    """The irreducible blocks at these values."""
+    return [settled(block, values) for block in at_values(problem, values).blocks()]
+
+
+def settled(problem: Problem, values: Values) -> Problem:
+    """The problem without the seasons whose amplitude is zero, and without a state or a period that it does not use."""
+    zeros = {symbol: value for symbol, value in values.items() if value == 0}
+
+    def plain(term: Term) -> Term:
+        coefficient = term.coefficient.xreplace(zeros)
+        return term if coefficient.has(sp.nan, sp.zoo) else replace(term, coefficient=coefficient)
+
+    if zeros:
+        problem = replace(problem, gains=tuple(map(plain, problem.gains)), moves=tuple(map(plain, problem.moves)))
+    symbols = set().union(*(term.coefficient.free_symbols for term in problem.terms))
+    if problem.state is not None and not symbols.isdisjoint(problem.state.derivatives):
+        return problem
+    return replace(problem, state=None, period=problem.period if TIME in symbols else None)
+
+
+def require_control(problem: Problem, values: Values) -> None:
+    """Refuse a type reproduction number if infection persists in the part that is not controlled."""
+    uncontrolled = tuple(term for term in problem.moves if is_infection(term, problem))
+    if not uncontrolled:
+        return
+    rest = replace(problem, gains=uncontrolled, moves=tuple(t for t in problem.moves if not is_infection(t, problem)))
+    for block in blocks(rest, values):
+        for digits in _THRESHOLD_DIGITS:
+            alone = _solve_block(block, values, digits)
+            if not _may_reach(alone, 1) or alone.value > 1.001:
+                break
+        if _may_reach(alone, 1):
+            names = ", ".join(dict.fromkeys(block.names[term.row] for term in block.gains))
+            raise Persists(
+                f"there is no type reproduction number: infection persists in {names} alone, with a reproduction "
+                f"number of {float(alone.value):.4g}, whatever is done to the controlled types",
+                key="type",
+                remedy=f"Add {names} to the controlled types, or ask for R0.",
+            )
+
+
+def averaged(problem: Problem, values: Values, digits: int) -> mp.mpf | None:
+    """The answer once each coefficient is replaced by its mean over the period, if that model has one."""
+    try:
+        estimate = solve(*_with_means(problem, values, digits), digits=digits)
+    except (ModelError, PrecisionError):
+        return None
+    return estimate.value if estimate.digits >= digits else None
+
+
+def mean_problem(problem: Problem, mean: Callable[[sp.Expr], sp.Expr]) -> Problem:
+    """The problem with the mean of each coefficient. The steps of discrete time are folded into one."""
+    names = tuple(dict.fromkeys(problem.names))
+    count, steps = len(names), problem.size // len(names)
+
+    def folded(term: Term) -> Term:
+        return replace(
+            term, row=term.row % count, column=term.column % count, coefficient=mean(term.coefficient) / steps
+        )
+
+    gains, moves = (tuple(map(folded, terms)) for terms in (problem.gains, problem.moves))
+    return replace(problem, names=names, gains=gains, moves=moves, period=None, state=None)
+
+
+def _with_means(problem: Problem, values: Values, digits: int) -> tuple[Problem, Values]:
+    state = tuple(problem.state.derivatives) if problem.state else ()
+
+    def mean(coefficient: sp.Expr) -> sp.Expr:
+        exact = None if coefficient.has(*state) else harmonics(coefficient, problem.period)
+        if exact is not None and not exact[0].has(sp.I):
+            return exact[0]
+        with working(digits + 10):
+            ball = spectrum(coefficient, problem, values, 0)[0].real
+            return sp.S.Zero if ball.contains(0) else to_rational(to_mpf(ball))
+
+    return mean_problem(problem, mean), values
+
+
+def _of_blocks(parts: list[Problem], method: Callable[[Problem], Estimate]) -> list[tuple[Estimate, Problem]]:
+    """Each block's estimate. A block that has no growth rate may be left out if another outgrows its tail."""
+    found, tails = [], []
+    for block in parts:
+        try:
+            found.append((method(block), block))
+        except fourier.NoGrowthRate as error:
+            tails.append(error)
+    for error in tails:
+        if not any(estimate.value > error.floor for estimate, _ in found):
+            raise error
+    return found
+
+
+def _may_reach(estimate: Estimate, level: Any) -> bool:
+    with working(estimate.digits + 15):
+        return bool(estimate.value + abs(estimate.value) / mp.mpf(10) ** estimate.digits >= level)
+
+
+def _solver(method: str) -> Any:
+    return import_module(f"seasonal_symbolic.solvers.{method}")
+
+
+def _solve_block(
+    block: Problem, values: Values, digits: int, method: str | None = None, size: int | None = None
+) -> Estimate:
+    if method is not None:
+        if cause := _solver(method).obstacle(block, values):
+            raise ModelError(f"the {method} method does not apply: {cause}", key="method", remedy="Leave it out.")
+        return _solver(method).solve(block, values, digits=digits, size=size)
+    best, failure = None, None
+    for attempt in _attempts(block, values):
+        try:
+            estimate = attempt(block, values, digits=digits)
+        except PrecisionError as error:
+            failure = failure or error
+            continue
+        best = estimate if best is None or estimate.digits > best.digits else best
+        if best.digits >= digits:
+            break
+    if best is None:
+        raise failure or PrecisionError("no method applies")
+    return best
+
+
+def _attempts(block: Problem, values: Values) -> Iterator[Callable[..., Estimate]]:
+    """The methods that apply, the most promising first."""
+    if fourier.obstacle(block, values):
+        yield _solver("delays").solve
+        return
+    order = ("floquet", "fourier", "grid") if is_switched(block) else ("fourier", "floquet")
+    for method in order if block.period is not None else ("fourier",):
+        if _solver(method).obstacle(block, values) is None:
+            yield _solver(method).solve

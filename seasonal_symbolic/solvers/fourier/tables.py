@@ -1,0 +1,153 @@
+"""The Fourier coefficients and the transforms of one problem at one set of values."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from seasonal_symbolic.numerics.evaluate import ball_values, float_values, numbers
+from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
+from seasonal_symbolic.operator import sampling, seasons, transforms
+from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.solvers.fourier.blocks import BALLS, DOUBLES
+from seasonal_symbolic.solvers.fourier.matrix import Stages, Tables
+
+_SAMPLES = 4096
+_SAMPLED_DIGITS = 12
+"""A smooth season's sampled harmonics fall by this many digits well before the last."""
+_JITTER = 2e-15
+_LAPLACE = sp.Dummy("s")
+
+
+def degree(problem: Problem) -> int | None:
+    """The highest harmonic of the coefficients, if they are all trigonometric polynomials."""
+    if problem.period is None:
+        return 0
+    if problem.state is not None:
+        return None
+    spectra = [seasons.harmonics(term.coefficient, problem.period) for term in problem.terms]
+    return None if None in spectra else max((max(spectrum) for spectrum in spectra if spectrum), default=0)
+
+
+def is_switched(problem: Problem) -> bool:
+    """Whether a coefficient, or the disease-free state's equations, may have a jump or a kink."""
+    forcings = [term.coefficient for term in problem.terms]
+    forcings += problem.state.derivatives.values() if problem.state else []
+    return not all(map(seasons.is_smooth, forcings))
+
+
+def needs_quadrature(problem: Problem) -> bool:
+    stages = {stage for term in problem.terms for stage in term.stages}
+    return any(transforms.laplace(stage, _LAPLACE).has(sp.Integral) for stage in stages)
+
+
+def with_negative_harmonics(upper: np.ndarray) -> np.ndarray:
+    """Harmonics -n ... n of real functions, from harmonics 0 ... n on the last axis."""
+    return np.concatenate([upper[..., :0:-1].conj(), upper], axis=-1)
+
+
+def jittered(array: np.ndarray, jitter: np.random.Generator | None) -> np.ndarray:
+    """The array, off by several units in the last place if there is a generator."""
+    if jitter is None:
+        return array
+    return array * (1 + _JITTER * jitter.uniform(0.25, 1, np.shape(array)) * jitter.choice((-1, 1), np.shape(array)))
+
+
+class Source:
+    """Makes `Tables` at any size and precision, and keeps the accuracy of the last that it made in balls."""
+
+    def __init__(self, problem: Problem, values: Values):
+        used = set().union(*(stage.free_symbols for term in problem.terms for stage in term.stages))
+        used |= problem.period.free_symbols if problem.period is not None else set()
+        self.problem, self.values = problem, values
+        self.stage_values = {symbol: values[symbol] for symbol in used if symbol in values}
+        self.degree = degree(problem)
+        self.accuracy = EXACT
+
+    @cached_property
+    def _spectrum(self) -> np.ndarray:
+        """For each harmonic, its largest share in any coefficient."""
+        times = (np.arange(_SAMPLES) + 0.5) / _SAMPLES * float(numbers([self.problem.period], self.values, 17)[0])
+        sampled = sampling.samples(self.problem, self.values, times).values()
+        sizes = np.abs(np.fft.rfft([np.broadcast_to(samples, times.shape) for samples in sampled]))
+        return (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
+
+    def reach(self, digits: float) -> int:
+        """The last harmonic that matters to this many digits."""
+        if self.degree is not None:
+            return self.degree
+        last = int(np.flatnonzero(self._spectrum > 10.0 ** -min(digits, _SAMPLED_DIGITS)).max(initial=0))
+        return last if digits <= _SAMPLED_DIGITS else math.ceil((last + 1) * digits / (_SAMPLED_DIGITS - 1))
+
+    @cached_property
+    def rough(self) -> bool:
+        """Whether the harmonics fall too slowly for the truncation to converge geometrically."""
+        return self.degree is None and (is_switched(self.problem) or self.reach(_SAMPLED_DIGITS) > _SAMPLES // 4)
+
+    @cached_property
+    def abscissa(self) -> sp.Expr:
+        """The growth rate lies above it."""
+        stages = [stage for term in self.problem.terms for stage in term.stages]
+        return transforms.abscissa(stages, self.values) if self.problem.growth else -sp.oo
+
+    def floor(self) -> float:
+        """The abscissa, as an mpf at the working precision where it is finite."""
+        return -math.inf if self.abscissa == -sp.oo else numbers([self.abscissa], self.values, working_digits())[0]
+
+    def balls(self, size: int) -> Tables:
+        """The tables for this truncation, at the working precision."""
+        self.accuracy = EXACT
+        environment = ball_values(self.stage_values)
+
+        def transform(stages: Stages, laplace: np.ndarray) -> np.ndarray:
+            return self._midpoints(transforms.transform(stages, environment, laplace[0]))[None]
+
+        band = 2 * size if self.rough else min(2 * size, self.reach(working_digits()))
+        return Tables(self.problem, BALLS, np.array([self._turn()], object), self._coefficients(band), transform)
+
+    def doubles(self, band: int, jitter: np.random.Generator | None = None, damped: bool = False) -> Tables:
+        """The tables in doubles. Damping by Korovkin's positive kernel keeps a rough season from going negative."""
+        with working(25):
+            coefficients, turn = self._coefficients(band).astype(complex), complex(self._turn())
+        if damped:
+            window = np.sin(np.pi * np.arange(1, band + 2) / (band + 2))
+            coefficients *= np.convolve(window, window) / (window @ window)
+        environment = {name: jittered(value, jitter) for name, value in float_values(self.stage_values).items()}
+        known: dict[tuple[Stages, bytes], np.ndarray] = {}
+
+        def transform(stages: Stages, laplace: np.ndarray) -> np.ndarray:
+            if (key := (stages, laplace.tobytes())) not in known:
+                known[key] = transforms.transform_floats(stages, environment, laplace)
+            return known[key]
+
+        coefficients = with_negative_harmonics(jittered(coefficients[..., band:], jitter))
+        return Tables(self.problem, DOUBLES, jittered(np.array([turn]), jitter), coefficients, transform)
+
+    def _turn(self) -> acb:
+        if self.problem.period is None:
+            return acb(0)
+        (period,) = seasons.compiled(self.problem.period).balls(ball_values(self.stage_values))
+        return acb(0, 2 * arb.pi() / period).mid()
+
+    def _coefficients(self, band: int) -> np.ndarray:
+        found = sampling.fourier_coefficients(self.problem, self.values, band)
+        rows = [self._midpoints(found[term.coefficient]) for term in self.problem.terms]
+        return with_negative_harmonics(np.array(rows, object).reshape(1, len(rows), band + 1))
+
+    def _midpoints(self, balls: list[acb]) -> np.ndarray:
+        """The midpoints. The radii, measured against the largest of the values, lower `accuracy`."""
+        radius = max(ball.rad() for ball in balls)
+        if not radius.is_finite() or not all(ball.is_finite() for ball in balls):
+            self.accuracy = 0
+        elif radius > 0:
+            largest = max(abs(ball).mid() for ball in balls)
+            bits = _exponent(largest) - _exponent(radius) - 1 if largest > 0 else EXACT
+            self.accuracy = min(self.accuracy, int(bits * math.log10(2)))
+        return np.array([ball.mid() for ball in balls], object)
+
+
+def _exponent(number: arb) -> int:
+    mantissa, exponent = number.mid().man_exp()
+    return int(exponent) + mantissa.bit_length()
