@@ -1,0 +1,141 @@
+"""Bounds on R0 or T that are proved in ball arithmetic.
+
+With new infections weighted by exp(s), the growth of infection is a convex function of s that vanishes at -log R.
+Either method bounds that function at two places, which `floquet_root.zero_near` turns into bounds on R.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import mpmath as mp
+import sympy as sp
+from flint import arb
+
+from seasonal_symbolic.checks import enclosure_trial
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
+from seasonal_symbolic.operator import validate
+from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.operator.realise import as_differential
+from seasonal_symbolic.operator.reduce import at_values
+from seasonal_symbolic.operator.seasons import compiled, harmonics, pieces
+from seasonal_symbolic.operator.transforms import laplace
+from seasonal_symbolic.solvers import floquet
+
+TRIAL = "Collatz-Wielandt bounds on a trigonometric trial function"
+MONODROMY = "Collatz-Wielandt bounds on the monodromy matrix"
+NO_LOOP = "the absence of any chain of infections that returns to its start"
+
+_GUARD_DIGITS = 2
+_REMEDY = "Solve it without a certificate, and verify the value by independent methods."
+_LAPLACE = sp.Dummy("s")
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    lower: mp.mpf
+    upper: mp.mpf
+    method: str
+
+
+def enclose(problem: Problem, values: Values, digits: int) -> Enclosure:
+    """Proved bounds for a problem that has passed `validate.check`. Their relative width is under 10^-digits, unless
+    a limit on work leaves them wider."""
+    if problem.growth:
+        remedy = "Certify R0 instead: it is above 1 exactly when the growth rate is positive."
+        raise ModelError("proved bounds are given for R0 and T, not for the growth rate", key="certify", remedy=remedy)
+    problem = at_values(problem, values)
+    _check_rest_dies_out(problem, values)
+    found = [_enclose_block(block, values, digits + _GUARD_DIGITS) for block in problem.blocks()]
+    if not found:
+        return Enclosure(mp.mpf(0), mp.mpf(0), NO_LOOP)
+    return replace(max(found, key=lambda each: each.upper), lower=max(each.lower for each in found))
+
+
+def _check_rest_dies_out(problem: Problem, values: Values) -> None:
+    """T exists only if infection also dies out in the blocks that hold none of its own gains."""
+    for block in replace(problem, growth=True).blocks():
+        infections = tuple(term for term in block.moves if validate.is_infection(term, problem))
+        if infections and not block.gains:
+            moves = tuple(term for term in block.moves if term not in infections)
+            if not _enclose_block(replace(block, gains=infections, moves=moves, growth=False), values, 15).upper < 1:
+                cause = f"T exists only if infection dies out in {', '.join(block.names)} alone, which is not proved"
+                raise ModelError(cause, key="type", remedy="Add those to the types.")
+
+
+def _enclose_block(block: Problem, values: Values, places: int) -> Enclosure:
+    """The first enclosure that is narrow enough, or else the narrowest."""
+    found: list[tuple[arb, str]] = []
+    failure = PrecisionError("the ball arithmetic is inconclusive")
+    for prove, method in _methods(block, values):
+        try:
+            ball = prove(places)
+        except PrecisionError as error:
+            failure = error
+            continue
+        if ball.is_finite():
+            found.append((ball, method))
+        if accurate_digits(ball) >= places - 1:
+            break
+    if not found:
+        raise PrecisionError(f"no bounds could be proved: {failure}")
+    ball, method = min(found, key=lambda each: each[0].rad())
+    with working(places + 10):
+        return Enclosure(to_mpf(ball.lower().max(0)), to_mpf(ball.upper()), method)
+
+
+def _methods(block: Problem, values: Values) -> Iterator[tuple[Callable[[int], arb], str]]:
+    _check_coefficients(block)
+    without_trial = _trial_obstacle(block)
+    if without_trial is None:
+        yield (lambda places: enclosure_trial.reproduction(block, values, places)), TRIAL
+    without_flow = _monodromy_obstacle(block, values)
+    if without_flow is None:
+        yield (lambda places: _by_monodromy(block, values, places)), MONODROMY
+    elif without_trial is not None:
+        raise ModelError(f"no proof is available: {without_trial}, and {without_flow}", key="certify", remedy=_REMEDY)
+
+
+def _check_coefficients(block: Problem) -> None:
+    coefficients = [term.coefficient for term in block.terms]
+    if block.state is not None and any(each.has(*block.state.derivatives) for each in coefficients):
+        cause = "no proof is available: the disease-free state is known only numerically"
+        raise ModelError(cause, key="certify", remedy=f"Give it under [disease_free] if it has a formula. {_REMEDY}")
+    if compiled(*coefficients).has_limits:
+        cause = "no proof is available: a rate holds an integral, whose error is only estimated"
+        raise ModelError(cause, key="certify", remedy=_REMEDY)
+
+
+def _trial_obstacle(block: Problem) -> str | None:
+    spectra = [harmonics(term.coefficient, block.period) for term in block.terms]
+    if None in spectra:
+        return "the seasons are not trigonometric polynomials"
+    point = _LAPLACE if any(spectrum and max(spectrum) for spectrum in spectra) else sp.S.Zero
+    if any(laplace(stage, point).has(sp.Integral) for term in block.terms for stage in term.stages):
+        return "a stage's transform has no closed form (the error of a quadrature is only estimated)"
+    return None
+
+
+def _monodromy_obstacle(block: Problem, values: Values) -> str | None:
+    equations = as_differential(block, values)
+    if equations is None:
+        return floquet.obstacle(block, values)
+    if not validate.is_positive_termwise(equations, values):
+        return "a stage is a difference of exponentials, so the model's differential equations have negative rates"
+    with working(validate.DIGITS):
+        if not all(piece.proved for piece in pieces({t.coefficient for t in block.terms}, block.period, values)):
+            return "the times at which they have a kink or a singularity are located only numerically"
+    return None
+
+
+def _by_monodromy(block: Problem, values: Values, places: int) -> arb:
+    equations = as_differential(block, values)
+    assert equations is not None
+    live = floquet.Exponents(at_values(equations, values), values, proof=True).flow(15).live()
+    balls = [
+        floquet.reproduction(floquet.Exponents(part, values), places, floquet.Exponents(part, values, proof=True))
+        for part in live.blocks()
+    ]
+    with working(places + 10):
+        return reduce(arb.max, balls, arb(0))
