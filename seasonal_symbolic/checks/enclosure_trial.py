@@ -65,7 +65,7 @@ def growth(problem: Problem, values: Values, weight: arb, trial: Sequence[Wave])
     """A ball that holds the growth rate of a differential problem whose gains have this weight; for any other
     problem, the logarithm of the spectral radius of moves + weight * gains. NaN unless the trial is positive."""
     operator = _Operator(problem, values)
-    function = [[acb(wave[0].real.mid()), *(c.mid() for c in wave[1:])] for wave in trial]
+    function: list[Wave] = [[acb(wave[0].real.mid()), *(c.mid() for c in wave[1:])] for wave in trial]
     image = operator(weight, function)
     pairs = list(zip(image, function, strict=True))
     if not problem.differential and is_positive_termwise(problem, values):
@@ -87,7 +87,7 @@ def growth(problem: Problem, values: Values, weight: arb, trial: Sequence[Wave])
 class _Operator:
     """moves + weight * gains, less d/dt in a differential problem, on trigonometric polynomials."""
 
-    def __init__(self, problem: Problem, values: Values):
+    def __init__(self, problem: Problem, values: Values) -> None:
         self.problem, self.env = problem, ball_values(values)
         period = arb(1) if problem.period is None else compiled(problem.period).balls(self.env)[0]
         self.turn = acb(0, 2 * arb.pi() / period)

@@ -8,8 +8,9 @@ entries keep their relative accuracy. Except in a proof, stiff steps go by `doub
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 from math import ceil, inf, log2
-from operator import add, mul
+from operator import add, mul, truediv
 
 import sympy as sp
 from flint import arb, arb_mat, ctx
@@ -25,6 +26,8 @@ MAX_WORK = 1e7
 
 _PARTS = 16
 """No step with a long polynomial spans more than one of this many parts of the period."""
+_PATIENCE = 40
+"""The squarings that a tiny entry is given to settle."""
 _TOO_MUCH = "the rates are too fast, or the compartments or digits too many, for Taylor steps over one period"
 
 
@@ -80,15 +83,6 @@ class Flow:
         used = {k for s in self.steps for k in index.values() if s.polynomials[k].length() or s.errors[k] > 0}
         return self.problem.without(lambda term: index[term.coefficient] not in used)
 
-    def monodromy(self, weight: arb) -> arb_mat:
-        """The matrix, up to a diagonal similarity by powers of two."""
-        with working(precision(self.digits)):
-            system = _System(self, weight)
-            if not sum(map(system.forecast, self.steps)) < MAX_WORK:
-                raise TooMuchWork(_TOO_MUCH)
-            factors = (factor for step in self.steps for factor in system.propagators(step))
-            return reduce(lambda product, factor: factor * product, factors)
-
     def exponent(self, weight: arb) -> arb:
         """The logarithm of the monodromy matrix's spectral radius.
 
@@ -96,30 +90,52 @@ class Flow:
         ball holds the first-order effect of the matrix's radii.
         """
         with working(precision(self.digits)):
-            matrix = self.monodromy(weight)
+            system = _System(self, weight)
+            matrix = system.across(self.steps)
             projection = _dominant_power(matrix)
             if not self.proof:
                 return ((matrix * projection).trace() / projection.trace()).log()
-            trial = (projection * arb_mat([[1]] * matrix.nrows())).mid()
+            trial = (projection * system.ones).mid()
             pairs = zip((matrix * trial).entries(), trial.entries(), strict=True)
             return reduce(arb.union, ((image / x).log() if x > 0 else arb.nan() for image, x in pairs))
 
+    def modes(self, weight: arb, phases: Sequence[arb]) -> tuple[list[list[arb]], list[list[arb]]]:
+        """The dominant solutions of the system and of its adjoint, less their growth, at fractions of the period."""
+        with working(precision(self.digits)):
+            system, marks = _System(self, weight), [arb(0), *phases, arb(1)]
+            factors = [system.across(group).mid() for group in taylor.between(self.steps, marks)]
+            matrix = reduce(mul, reversed(factors))
+            projection = _dominant_power(matrix)
+            exponent = ((matrix * projection).trace() / projection.trace()).log()
+            factors = [f * (exponent * (a - b)).exp() for f, (a, b) in zip(factors, pairwise(marks), strict=True)]
+            right, left = [projection * system.ones], [system.ones.transpose() * projection]
+            for earlier, later in zip(factors[:-1], factors[:0:-1], strict=True):
+                right.append(earlier * right[-1])
+                left.append(left[-1] * later)
+            units = [arb(2) ** scale for scale in system.scales]
+            return (
+                [list(map(mul, column.entries(), units)) for column in right[1:]],
+                [list(map(truediv, row.entries(), units)) for row in left[:0:-1]],
+            )
+
 
 class _System:
-    """A flow at one weight, balanced."""
+    """A flow at one weight, balanced by a diagonal similarity."""
 
-    def __init__(self, flow: Flow, weight: arb):
+    def __init__(self, flow: Flow, weight: arb) -> None:
         problem, index = flow.problem, _distinct(flow.problem)
         self.flow, self.size, self.digits = flow, problem.size, _step_digits(flow.digits)
         factors = [weight] * len(problem.gains) + [arb(1)] * len(problem.moves)
         entries = [(t.row, t.column, index[t.coefficient], f) for t, f in zip(problem.terms, factors, strict=True)]
-        scales = self._balance(entries)
+        self.scales = scales = self._balance(entries)
         self.entries = [(i, j, k, factor * arb(2) ** (scales[j] - scales[i])) for i, j, k, factor in entries]
         self.identity = arb_mat([[int(i == j) for j in range(self.size)] for i in range(self.size)])
         self.ones = arb_mat([[1]] * self.size)
         self.tolerance, self.nodes = arb(10) ** -self.digits, flow.digits + 8
         self.product = 2 + self.size**3 * (0.04 + 0.012 * (ctx.prec / 128) ** 1.6) / max(1, self.size / 12)
         self.spent = 0.0
+        if not sum(map(self.forecast, flow.steps)) < MAX_WORK:
+            raise TooMuchWork(_TOO_MUCH)
 
     def _balance(self, entries: list[tuple[int, int, int, arb]]) -> list[int]:
         """Powers of two that even out the largest entries of each row and column (Osborne's iteration)."""
@@ -187,6 +203,10 @@ class _System:
         if self.spent > 2 * MAX_WORK:
             raise TooMuchWork(_TOO_MUCH)
 
+    def across(self, steps: Sequence[Step]) -> arb_mat:
+        factors = (factor for step in steps for factor in self.propagators(step))
+        return reduce(lambda product, factor: factor * product, factors, self.identity)
+
     def propagators(self, step: Step) -> Iterator[arb_mat]:
         """Matrices that carry a solution through the step, in the order of time."""
         excess = self.excess(step)
@@ -242,15 +262,23 @@ def _around(matrix: arb_mat) -> arb_mat:
 
 
 def _dominant_power(matrix: arb_mat) -> arb_mat:
-    """A power of the midpoints so high that only the dominant eigenvalue is left in it, scaled to trace about 1."""
+    """A power of the midpoints so high that only the dominant eigenvalue is left in it, scaled to trace about 1.
+
+    Tiny entries settle last. One that never does is zero.
+    """
     power, bits = matrix.mid(), ctx.prec
     with working(2 * working_digits()):
-        for _ in range(bits + 64):
+        close, patience = arb(2) ** -bits, _PATIENCE
+        for _ in range(bits + 64 + _PATIENCE):
             trace = power.trace().mid()
-            if not trace.is_finite():
+            before = power if trace.is_zero() else (power / trace).mid()
+            power = (before * before).mid()
+            if abs(power.trace() - 1) < close:
+                pairs = list(zip(before.entries(), power.entries(), strict=True))
+                settled = [new if abs(new - old) <= close * abs(new) else None for old, new in pairs]
+                patience -= 1
+                if not patience or all(entry is not None for entry in settled):
+                    return arb_mat(power.nrows(), power.ncols(), [0 if x is None else x for x in settled])
+            elif not trace.is_finite():
                 break
-            power = power if trace.is_zero() else (power / trace).mid()
-            power = (power * power).mid()
-            if abs(power.trace() - 1) < arb(2) ** -bits:
-                break
-        return (power * power).mid()
+        return power

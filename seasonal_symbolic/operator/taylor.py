@@ -1,5 +1,6 @@
 """Taylor polynomials of seasonal coefficients, step by step through the period, with bounds on their errors."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, pairwise
@@ -69,6 +70,9 @@ class Step:
         polynomials, errors = zip(*pairs, strict=True)
         return Step(self.start + start * self.width, width * self.width, polynomials, errors, self.proved)
 
+    def integral(self, place: int) -> arb:
+        return (self.polynomials[place].integral()(arb(1)) + arb(0, self.errors[place])) * self.width
+
     def midpoints(self) -> "Step":
         """The step as if its polynomials were exact."""
         polynomials = tuple(arb_poly([c.mid() for c in p.coeffs()]) for p in self.polynomials)
@@ -111,19 +115,29 @@ def steps(parts: Sequence[Segment], digits: int, *, proof: bool = False) -> list
     return found
 
 
+def between(fine: Sequence[Step], phases: Sequence[arb]) -> list[list[Step]]:
+    """The steps from each of these fractions of the period to the next, cut where they straddle one."""
+    period, starts = fine[-1].start + fine[-1].width, [step.start.mid() for step in fine]
+    groups = []
+    for times in pairwise(phase * period for phase in phases):
+        first, last = (bisect_right(starts, time.mid()) for time in times)
+        group = []
+        for step in fine[max(0, first - 1) : last]:
+            low, high = (((time - step.start) / step.width).mid().max(0).min(1) for time in times)
+            if high > low:
+                group.append(step if high - low == 1 else step.part(low, high - low, working_digits()))
+        groups.append(group)
+    return groups
+
+
 def averaged(fine: Sequence[Step], count: int) -> list[Step]:
     """Equal steps through the same period, on which each expression is held at its mean."""
-    width = (fine[-1].start + fine[-1].width) / count
-    totals = [[arb(0)] * len(fine[0].errors) for _ in range(count)]
-    for step in fine:
-        integrals = [polynomial.integral() for polynomial in step.polynomials]
-        first, last = (int(float(time / width)) for time in (step.start, step.start + step.width))
-        for index in range(max(0, first - 1), min(count, last + 2)):
-            low, high = (((k * width - step.start) / step.width).max(0).min(1) for k in (index, index + 1))
-            for place, (integral, error) in enumerate(zip(integrals, step.errors, strict=True)):
-                totals[index][place] += (integral(high) - integral(low) + arb(0, error) * (high - low)) * step.width
-    exact = (arb(0),) * len(totals[0])
-    return [Step(k * width, width, tuple(arb_poly([x / width]) for x in row), exact) for k, row in enumerate(totals)]
+    width, found = (fine[-1].start + fine[-1].width) / count, []
+    for index, group in enumerate(between(fine, [arb(k) / count for k in range(count + 1)])):
+        places = range(len(fine[0].errors))
+        means = (sum(step.integral(place) for step in group) / width for place in places)
+        found.append(Step(index * width, width, tuple(arb_poly([x]) for x in means), (arb(0),) * len(places), False))
+    return found
 
 
 def _expand(segment: Segment, start: arb, width: arb, terms: int, tolerance: arb) -> Step:

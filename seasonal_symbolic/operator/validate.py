@@ -64,7 +64,7 @@ def _key(term: Term, part: str) -> str | None:
 
 
 class _Checker:
-    def __init__(self, problem: Problem, values: Values):
+    def __init__(self, problem: Problem, values: Values) -> None:
         self.problem, self.values = problem, values
         self.env: Env = ball_values(values)
         self.passed: set[object] = set()

@@ -6,11 +6,15 @@ those of a ball that holds the answer. No Laplace transform and no harmonic ente
 """
 
 import math
+from collections.abc import Sequence
 
+import mpmath as mp
+import numpy as np
+import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.numerics.precision import accurate_digits, check_count, to_mpf, working
+from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, check_count, to_arb, to_mpf, working
 from seasonal_symbolic.operator.monodromy import Flow, precision
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.realise import MAX_COMPARTMENTS, as_differential
@@ -60,7 +64,7 @@ def solve(problem: Problem, values: Values, *, digits: int, size: int | None = N
 class Exponents:
     """The logarithm of the monodromy matrix's spectral radius, at any weight of the gains and any precision."""
 
-    def __init__(self, problem: Problem, values: Values, *, size: int | None = None, proof: bool = False):
+    def __init__(self, problem: Problem, values: Values, *, size: int | None = None, proof: bool = False) -> None:
         self.problem, self.values, self.size, self.proof = problem, values, size, proof
         self.flows: dict[int, Flow] = {}
         self.lost = 0
@@ -144,3 +148,25 @@ def _growth_rate(exponents: Exponents, places: int) -> arb:
             if not 2 * ball.rad() < before.rad():
                 break
         return ball / exponents.flows[max(exponents.flows)].period
+
+
+def eigenfunctions(
+    problem: Problem, values: Values, value: mp.mpf, phases: Sequence[sp.Rational], digits: int
+) -> tuple[list[list[mp.mpf]], list[list[mp.mpf]]]:
+    """The periodic solutions of a differential problem and of its adjoint, by phase and then by component.
+
+    `value` is its R or growth rate, and the phases are rising fractions of the period. Each of the two solutions
+    has its largest value scaled to 1. The digits are those on which two precisions agree.
+    """
+    last = None
+    for extra in (3, 8, 20, 50):
+        flow = Flow.of(problem, values, digits + extra)
+        with working(precision(digits + extra)):
+            weight = arb(1) if problem.growth else 1 / to_arb(value)
+            found = np.array(flow.modes(weight, [to_arb(phase) for phase in phases]), object)
+            found = np.array([side / max(side.flat, key=arb.mid) for side in found])
+            if last is not None and min(map(agreeing_digits, last.flat, found.flat)) > digits:
+                right, left = np.frompyfunc(to_mpf, 1, 1)(found).tolist()
+                return right, left
+        last = found
+    raise PrecisionError("the Floquet method does not settle on the eigenfunction")
