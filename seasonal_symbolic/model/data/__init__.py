@@ -1,0 +1,1 @@
+"""Seasons from field data: from a file to cells, to the parts of the period, to a curve."""

@@ -1,0 +1,61 @@
+"""Files as text, in whatever encoding and with whatever line ends they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.names import quoted
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if not path.is_file():
+            raise ModelError(f"{quoted(path, 300)} is {'not a file' if path.exists() else 'missing'}")
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        if isinstance(error, ModelError):
+            raise
+        raise ModelError(f"{quoted(path, 300)} cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(content) > limit:
+        raise ModelError(f"the file is larger than the limit of {limit // 10**6} MB")
+    return content
+
+
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its code page had to be guessed.
+
+    >>> decode("février\\r\\n".encode("cp1252")), decode("β".encode("utf-16"))
+    (('février\\n', True), ('β', False))
+    """
+    guessed = False
+    try:
+        text = content.decode(encoding or _unicode_encoding(content))
+    except (UnicodeError, LookupError, ValueError):
+        if encoding or _unicode_encoding(content) != "utf-8":
+            raise ModelError(
+                f"the file is not {quoted(encoding or 'Unicode')} text", remedy="Save it as UTF-8."
+            ) from None
+        text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ModelError("the file is not text", remedy="Save it as plain text in UTF-8.")
+    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text), guessed
+
+
+def _unicode_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > len(content[:2000]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"

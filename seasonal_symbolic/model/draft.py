@@ -1,0 +1,178 @@
+"""A specification read as far as it can be without its values, so that new values cost little."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from seasonal_symbolic.errors import ModelError, located
+from seasonal_symbolic.expressions import reading
+from seasonal_symbolic.expressions.durations import LogNormal
+from seasonal_symbolic.expressions.functions import PERIOD
+from seasonal_symbolic.expressions.names import canonical, suggestion
+from seasonal_symbolic.expressions.nodes import AGE, TIME, Tabulated, Window
+from seasonal_symbolic.expressions.scope import Scope
+from seasonal_symbolic.model import erlang, periods, structure, tables
+from seasonal_symbolic.model.data.source import Data
+from seasonal_symbolic.model.frozen import Frozen
+from seasonal_symbolic.model.kinds import Equations, Steps, Structure
+
+_AMPLITUDES = ("epsilon", "eps")
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """Every parameter is still a plain real symbol, the period is `PERIOD`, and data are empty `Tabulated` nodes."""
+
+    structure: Structure
+    scope: Scope
+    groups: erlang.Groups
+    timing: periods.Timing
+    used: tuple[sp.Symbol, ...]
+    phases: frozenset[sp.Symbol]
+    amplitude: sp.Symbol | None
+    scales_data: bool
+    """Whether the amplitude was added to scale the data, the model having none of its own."""
+    data: Mapping[str, Data]
+    death_rates: Mapping[str, sp.Expr]
+
+
+def placeholder(name: str) -> sp.Expr:
+    return Tabulated(Str(name), TIME, PERIOD, sp.Tuple(), sp.Tuple())
+
+
+def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Expr]]:
+    """The draft, and the values as they are written."""
+    kind = tables.kind_of(specification)
+    given = {key: tables.entries(tables.table(specification.get(key, {}), key).items(), key) for key in _DECLARING}
+    given["equations"] = structure.compartments(specification.get("equations", {}), "equations")
+    scope = _scope(kind, given, specification)
+    built = structure.READERS[kind](specification, scope)
+    groups: erlang.Groups = Frozen()
+    if isinstance(built, Equations):
+        built, groups = erlang.expand(built, specification.get("erlang", {}), scope)
+    stated = constant(specification["period"], scope, "period") if "period" in specification else None
+    if isinstance(built, Steps):
+        stated = _check_steps(built, stated, given["data"])
+    timing = periods.timing(structure.expressions(built), stated, scope.variables.values())
+    data = _data(given["data"], built)
+    death_rates = {
+        name: constant(table.death_rate, scope, f"data.{name}.death_rate")
+        for name, table in data.items()
+        if table.death_rate is not None
+    }
+    parts = [part for _, part in structure.expressions(built)]
+    constants = [*death_rates.values(), *([] if stated is None else [stated])]
+    symbols = set().union(*(part.free_symbols for part in parts + constants))
+    _check_nothing_misplaced(specification, given, scope, symbols)
+    relations = {
+        scope.meaning(name): constant(text, scope, f"values.{name}") for name, text in given["values"].values()
+    }
+    used = [symbol for symbol in scope.parameters.values() if symbol in symbols]
+    amplitude, scales_data = _amplitude(specification, scope, used, bool(data))
+    if amplitude is not None and scales_data:
+        used.append(amplitude)
+        relations.setdefault(amplitude, sp.S.One)
+    phases = frozenset(used) - set().union(*map(_outside_phases, parts + constants), *timing.symbols())
+    draft = Draft(built, scope, groups, timing, tuple(used), phases, amplitude, scales_data, data, death_rates)
+    return draft, relations
+
+
+_DECLARING = ("definitions", "values", "data")
+
+
+def _scope(kind: str, given: Mapping[str, tables.Entries], specification: Mapping[str, Any]) -> Scope:
+    scope = Scope(valued=frozenset(given["values"]))
+    owners = {}
+    if kind in ("cycle", "kernel"):
+        scope.variables["x"], owners["x"] = AGE, "the time since entering a stage"
+    for key in ("equations", "data", "definitions", "values"):
+        for spelling, (name, _) in given[key].items():
+            if spelling in owners:
+                is_state = key == "values" and spelling in given["equations"]
+                remedy = "A compartment's level without disease goes in [disease_free]." if is_state else "Rename one."
+                raise ModelError(f"{name} is already {owners[spelling]}", key=f"{key}.{name}", remedy=remedy)
+            owners[spelling] = f"named in [{key}]"
+        for original in specification.get(key, {}):
+            if isinstance(original, sp.Expr):
+                original = structure.differentiated(original) or original
+                scope.originals[canonical(original.name)] = original
+    scope.variables |= {key: sp.Symbol(name, nonnegative=True) for key, (name, _) in given["equations"].items()}
+    scope.definitions |= {key: placeholder(name) for key, (name, _) in given["data"].items()}
+    needs = {}
+    for key, (name, text) in given["definitions"].items():
+        with located(key=f"definitions.{name}"):
+            needs[key] = reading.mentioned(text)
+    for key in tables.in_order(needs, "definitions"):
+        name, text = given["definitions"][key]
+        with located(key=f"definitions.{name}"):
+            scope.definitions[key] = reading.expression(text, scope)
+    return scope
+
+
+def constant(given: Any, scope: Scope, key: str) -> sp.Expr:
+    expression = structure.read(given, scope, key)
+    if varying := sorted(map(str, expression.free_symbols & set(scope.variables.values()))):
+        remedy = "Move it to [definitions]." if key.startswith("values") else "It must be a constant."
+        raise ModelError(f"this depends on {varying[0]}, which varies", key=key, remedy=remedy)
+    return expression
+
+
+def _check_steps(steps: Steps, period: sp.Expr | None, data: tables.Entries) -> None:
+    if data:
+        raise ModelError("data need continuous time", key="data", remedy="Write the numbers into each step's matrix.")
+    if period is not None and period != len(steps.new):
+        raise ModelError(
+            f"the period is {period}, but there are {len(steps.new)} steps", key="period", remedy="Omit it."
+        )
+
+
+def _data(given: tables.Entries, built: Structure) -> dict[str, Data]:
+    for name, table in given.values():
+        if not isinstance(table, Data):
+            raise ModelError("this is not a Data object", key=f"data.{name}", remedy="Wrap it in Data(...).")
+        if not any(part.has(placeholder(name)) for _, part in structure.expressions(built)):
+            raise ModelError(f"no expression uses {name}", key=f"data.{name}", remedy="Use it, or remove the data.")
+    return dict(given.values())
+
+
+def _check_nothing_misplaced(
+    specification: Mapping[str, Any], given: Mapping[str, tables.Entries], scope: Scope, symbols: set[sp.Symbol]
+) -> None:
+    needed = {canonical(symbol.name) for symbol in symbols}
+    for key in ("values", "definitions"):
+        for name, text in given[key].values():
+            with located(key=f"{key}.{name}"):
+                needed |= reading.mentioned(text)
+    tables.check_unused((name for name in given["values"] if name not in needed), "values")
+    tables.check_unused(given["equations"], "equations")
+
+
+def _amplitude(
+    specification: Mapping[str, Any], scope: Scope, used: Iterable[sp.Symbol], has_data: bool
+) -> tuple[sp.Symbol | None, bool]:
+    known = {canonical(symbol.name): symbol for symbol in used}
+    with located(key="amplitude"):
+        stated = "amplitude" in specification
+        names = [reading.name_of(specification["amplitude"])] if stated else list(_AMPLITUDES)
+        for name in names:
+            if canonical(name) in known:
+                return known[canonical(name)], False
+        free = [name for name in names if canonical(name) not in (*scope.variables, *scope.definitions, "pi")]
+        if has_data and free:
+            return scope.meaning(free[0]), True
+        if stated:
+            remedy = suggestion(names[0], map(str, known.values()))
+            raise ModelError(f"{names[0]} is not a parameter of the model", remedy=remedy)
+    return None, False
+
+
+def _outside_phases(expression: sp.Basic) -> set[sp.Symbol]:
+    """The symbols that occur other than in an angle, at a window's end or as a log-normal's mu."""
+    if isinstance(expression, (*periods.CIRCULAR, Window)):
+        return set()
+    if expression.is_Symbol:
+        return {expression}
+    return set().union(*map(_outside_phases, expression.args[isinstance(expression, LogNormal) :]))

@@ -1,0 +1,59 @@
+"""Values: resolved from one another, and turned into what is assumed of each parameter."""
+
+from collections.abc import Collection, Mapping
+
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError, located
+from seasonal_symbolic.expressions.arithmetic import approximate, substitute
+from seasonal_symbolic.expressions.names import closest, listed
+from seasonal_symbolic.model.tables import in_order
+
+MAX_MAGNITUDE = 300
+"""A value other than 0 lies between ten to minus this power and ten to this power."""
+
+_LARGEST = sp.Integer(10) ** MAX_MAGNITUDE
+_SMALLEST = 1 / _LARGEST
+
+
+def resolve(relations: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """Each value written out: a number, or else an expression in parameters that have no value."""
+    known: dict[sp.Symbol, sp.Expr] = {}
+    for symbol in in_order({symbol: value.free_symbols for symbol, value in relations.items()}, "values"):
+        with located(key=f"values.{symbol}"):
+            value = known[symbol] = substitute(relations[symbol], known)
+            if value.is_number and value != 0 and not _SMALLEST <= abs(approximate(value)) <= _LARGEST:
+                raise ModelError(f"the value is outside the limits of 1e-{MAX_MAGNITUDE} and 1e{MAX_MAGNITUDE}")
+    return {symbol: known[symbol] for symbol in relations}
+
+
+def assumed(symbol: sp.Symbol, value: sp.Expr | None, *, signed: bool) -> sp.Symbol:
+    """The symbol with what may be assumed of it. A signed one, a phase or the amplitude, is only real."""
+    if value is None or not value.is_number:
+        size = -1 if value is not None and value.could_extract_minus_sign() and not value.is_Add else 1
+    else:
+        size = approximate(value)
+    if signed or size < 0:
+        return symbol
+    return sp.Symbol(symbol.name, nonnegative=True) if size == 0 else sp.Symbol(symbol.name, positive=True)
+
+
+def missing(
+    wanted: Collection[sp.Symbol], relations: Mapping[sp.Symbol, sp.Expr], parameters: Collection[sp.Symbol]
+) -> ModelError:
+    """The refusal for parameters without values. It points to a value that nothing uses, which may be misspelt."""
+    reached, queue = set(wanted), list(wanted)
+    for symbol in queue:
+        queue += sorted(relations.get(symbol, symbol).free_symbols - reached, key=str)
+        reached.update(queue)
+    names = [symbol.name for symbol in queue if symbol not in relations]
+    needed = set(parameters).union(*(value.free_symbols for value in relations.values()))
+    unused = [symbol.name for symbol in relations if symbol not in needed]
+    remedy = f"Add {'it' if len(names) == 1 else 'them'} under [values], or with --set {names[0]}=VALUE."
+    if slips := [f"{match} for {name}" for name in names[:20] if (match := closest(name, unused))]:
+        remedy += f" Or did you write {listed(slips)}?"
+    elif unused:
+        remedy += f" Nothing uses the value of {listed(unused)}."
+    if "e" in names:
+        remedy += " For the exponential, write exp(...)."
+    return ModelError(f"{listed(names)} {'has' if len(names) == 1 else 'have'} no value", key="values", remedy=remedy)
