@@ -286,12 +286,21 @@ def _growth(function: sp.Expr, values: Values) -> sp.Expr:
             return _slope(exponent * sp.log(base), values)
         rate = _growth(base, values)
         return rate if rate == 0 else rate * (exponent.xreplace(values) if rate.is_infinite else exponent)
-    rates = [_growth(argument, values) for argument in function.args if isinstance(argument, sp.Expr)]
+    arguments = [argument for argument in function.args if isinstance(argument, sp.Expr)]
+    if isinstance(function, sp.Max):
+        arguments = [argument for argument in arguments if not _turns_negative(argument, values)] or arguments
+    rates = [_growth(argument, values) for argument in arguments]
     if function.is_Mul:
         return sp.oo if sp.Add(*rates) is sp.nan else sp.Add(*rates)
     if isinstance(function, sp.Add | sp.Max | sp.Min | sp.Abs):
         return sp.Max(*rates)
     return sp.S.Zero
+
+
+def _turns_negative(function: sp.Expr, values: Values) -> bool:
+    """Whether it is a polynomial that falls for ever."""
+    polynomial = function.xreplace(values).as_poly(AGE)
+    return polynomial is not None and polynomial.degree() > 0 and bool(polynomial.LC().is_negative)
 
 
 def _tail(node: sp.Expr, values: Values) -> sp.Expr:
