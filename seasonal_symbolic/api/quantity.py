@@ -7,9 +7,12 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.names import listed
 from seasonal_symbolic.model.kinds import Equations, Steps
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.precision import decimal
+from seasonal_symbolic.model.values import MAX_MAGNITUDE
+from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.precision import decimal, to_rational
 from seasonal_symbolic.operator import validate
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.reduce import Types, convention, reduce
@@ -95,3 +98,23 @@ def shown(value: Any, digits: int) -> sp.Expr:
 def shortfall(reached: int, requested: int) -> tuple[str, ...]:
     """The warning for a result that has fewer digits than were asked for."""
     return (f"Only {reached} of the {requested} digits asked for could be reached.",) if reached < requested else ()
+
+
+def parameter(model: Model, name: Any) -> sp.Symbol:
+    """The symbol of a parameter, or of a value that others are written in terms of."""
+    symbol = model.symbol(name)
+    free = set(model.parameters).union(*(value.free_symbols for value in model.relations.values()))
+    if symbol not in free:
+        cause = f"nothing uses the value of {symbol}" if symbol in model.relations else f"{symbol} is not a parameter"
+        raise ModelError(cause, remedy=f"Choose from {listed([symbol.name for symbol in model.parameters])}.")
+    return symbol
+
+
+def number(model: Model, given: Any, digits: int) -> sp.Rational:
+    """A number, or text in the model's values, exactly if it is rational and otherwise to these digits."""
+    value = model.parse(given).xreplace(model.values)
+    if not value.is_Rational:
+        value = to_rational(numbers([value], {}, digits)[0])
+    if abs(value) > sp.Integer(10) ** MAX_MAGNITUDE:
+        raise ModelError(f"{str(given)[:40]} is too large", remedy=f"Keep it under 1e{MAX_MAGNITUDE}.")
+    return value

@@ -13,8 +13,7 @@ from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, sho
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.kinds import Cycle, Steps
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.numerics.precision import check_count, check_digits, decimal, working
+from seasonal_symbolic.numerics.precision import agreeing_digits, check_digits, decimal, working
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed
@@ -30,13 +29,12 @@ AVERAGED_DIGITS = 12
 """The most digits that are given of the time-averaged model's value."""
 
 _METHOD_WORDS = {
-    "fourier": "the Fourier method on harmonics up to {size}",
-    "grid": "the grid method on {size} points",
-    "series": "the series through order {size}",
-    "floquet": "the Floquet method",
-    "delays": "the product of the seasons along the loop of delays",
+    "fourier": ("the Fourier method", " with harmonics up to {}"),
+    "grid": ("the grid method", " on {} points"),
+    "series": ("the series", " through order {}"),
+    "floquet": ("the Floquet method", " in {} steps"),
 }
-_SERIES_ORDERS = (16, 32, 64, 128, 256, 512)
+_DIGITS = 15
 _TIMES = 24
 
 
@@ -139,7 +137,8 @@ class Solution(Displayed):
     def _how(self) -> str:
         if self._quantity.problem.period is None or self.value == 0 and self.size is None:
             return f"It is right to {self.digits} digits."
-        method = _METHOD_WORDS[self.method].format(size=self.size)
+        method, size = _METHOD_WORDS[self.method]
+        method += "" if self.size is None else size.format(self.size)
         if self._truncated:
             return f"This is the value of {method}. It is not checked for convergence."
         return f"It is right to {self.digits} digits, by {method}."
@@ -170,25 +169,27 @@ class Solution(Displayed):
             return []
         if self.averaged is None:
             return [f"{AVERAGED} has no {quantity.name}."]
-        known = min(self.digits, AVERAGED_DIGITS)
+        return [f"{AVERAGED} gives {decimal(self.averaged, min(self.requested, 6))}, which {self._miss()}."]
+
+    def _miss(self) -> str:
+        """How far off the time-averaged model is, to no more digits than are known of the difference."""
+        known, threshold = min(self.digits, AVERAGED_DIGITS), self._quantity.threshold
         with working(known + 10):
             gap = self.averaged - self.value
             places = int(mp.floor(mp.log10(abs(gap / self.value)))) + known if gap and self.value else 3 * bool(gap)
             if places < 1:
-                error = f"which agrees to {known - 1} digits"
-            elif quantity.growth or not self.value:
-                error = f"which is {decimal(abs(gap), min(places, 3))} too {'high' if gap > 0 else 'low'}"
-            else:
-                error = f"which is {decimal(abs(100 * gap / self.value), min(places, 3))}% too {'high' if gap > 0 else 'low'}"
-            if places >= 1 and (self.averaged - quantity.threshold) * (self.value - quantity.threshold) < 0:
-                error += f", and on the wrong side of {quantity.threshold}"
-        return [f"{AVERAGED} gives {decimal(self.averaged, min(self.requested, 6))}, {error}."]
+                return f"is the same to {known - 1} digits"
+            relative = bool(self.value) and not self._quantity.growth
+            size = decimal(abs(100 * gap / self.value if relative else gap), min(places, 3)) + "%" * relative
+            crossed = min(self.averaged, self.value) < threshold < max(self.averaged, self.value)
+            crossed = crossed and max(agreeing_digits(each, threshold) for each in (self.averaged, self.value)) < known
+        return f"is {size} too {'high' if gap > 0 else 'low'}" + f", and on the wrong side of {threshold}" * crossed
 
 
 def solve(
     model: Model,
     *,
-    digits: int = 15,
+    digits: int = _DIGITS,
     method: str | None = None,
     size: int | None = None,
     type: Types = None,
@@ -211,11 +212,15 @@ def solve(
         _check_options(method, size, certify)
         problem, values = quantity.checked()
         if method == "series":
-            estimate = _by_series(problem, values, digits + GUARD_DIGITS, size)
+            from seasonal_symbolic.api.summed import by_series
+
+            estimate = by_series(problem, values, digits + GUARD_DIGITS, size)
         else:
             estimate = choose.solve(problem, values, digits=digits + GUARD_DIGITS, method=method, size=size)
         reached = min(estimate.digits, digits)
         lower, upper, proof = _enclosure(problem, values, digits) if certify else (None, None, None)
+    if size is not None and digits <= _DIGITS:
+        digits = reached  # The value at one size is itself only an approximation.
     warnings = shortfall(reached, digits)
     if certify and (proved := _proved_digits(lower, upper, estimate, digits)) < digits:
         reached, warnings = min(reached, max(proved, 1)), (f"The bounds hold only {proved} of the {digits} digits.",)
@@ -237,7 +242,7 @@ def _check_options(method: str | None, size: int | None, certify: bool) -> None:
 def _enclosure(problem: Problem, values: Values, digits: int) -> tuple[mp.mpf, mp.mpf, str]:
     from seasonal_symbolic.checks.enclosure import enclose
 
-    enclosure = enclose(problem, values, digits + 1)
+    enclosure = enclose(problem, values, digits)
     return enclosure.lower, enclosure.upper, enclosure.method
 
 
@@ -249,36 +254,3 @@ def _proved_digits(lower: mp.mpf, upper: mp.mpf, estimate: Estimate, digits: int
             raise PrecisionError("the solver's value lies outside the proved bounds")
         width = (upper - lower) / max(abs(lower), abs(upper)) if upper != lower else 0
         return max(0, min(digits, int(mp.floor(-mp.log10(1.1 * width))))) if width else digits
-
-
-def _by_series(problem: Problem, values: Values, digits: int, size: int | None) -> Estimate:
-    """The sum through order `size`; or else the sum at rising orders, as far as it agrees with the true value."""
-    from seasonal_symbolic.numerics.precision import agreeing_digits
-    from seasonal_symbolic.series.numeric import MAX_ORDER, coefficients
-
-    choose.require_control(problem, values)
-    (amplitude,) = numbers([problem.amplitude or sp.S.Zero], values, digits + 20)
-
-    def partial_sum(order: int) -> Estimate:
-        found, known = coefficients(problem, values, order, digits + 3)
-        with working(digits + 20):
-            terms = [coefficient * amplitude**power for power, coefficient in enumerate(found)]
-            total, bulk = mp.fsum(terms), mp.fsum(terms, absolute=True)
-            lost = int(mp.ceil(mp.log10(bulk / abs(total)))) if total else 0
-        return Estimate(total, min(digits, known - lost), "series", order)
-
-    if size is not None:
-        best = partial_sum(check_count(size, "size", 0, MAX_ORDER))
-    else:
-        true, best = choose.solve(problem, values, digits=digits), Estimate(mp.mpf(0), 0, "series")
-        for order in _SERIES_ORDERS:
-            total = partial_sum(order)
-            agreed = min(total.digits, true.digits, agreeing_digits(total.value, true.value))
-            if agreed <= best.digits:
-                break
-            best = Estimate(total.value, agreed, "series", order)
-            if agreed >= digits:
-                break
-    if best.digits < 1:
-        raise PrecisionError("the series gives no correct digit at this amplitude: leave the method out")
-    return best

@@ -21,7 +21,6 @@ from seasonal_symbolic.solvers import fourier
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.fourier.tables import is_switched
 
-METHODS = ("grid", "fourier", "floquet")
 _THRESHOLD_DIGITS = (6, 40)
 """Tried in turn, to tell whether the uncontrolled part's R is below 1."""
 
@@ -161,27 +160,27 @@ def _solve_block(
         if cause := _solver(method).obstacle(block, values):
             raise ModelError(f"the {method} method does not apply: {cause}", key="method", remedy="Leave it out.")
         return _solver(method).solve(block, values, digits=digits, size=size)
-    best, failure = None, None
+    best, failures = None, []
     for attempt in _attempts(block, values):
         try:
             estimate = attempt(block, values, digits=digits)
         except PrecisionError as error:
-            failure = failure or error
+            failures.append(str(error))
             continue
         best = estimate if best is None or estimate.digits > best.digits else best
         if best.digits >= digits:
             break
     if best is None:
-        raise failure or PrecisionError("no method applies")
+        raise PrecisionError("; ".join(failures))
     return best
 
 
 def _attempts(block: Problem, values: Values) -> Iterator[Callable[..., Estimate]]:
     """The methods that apply, the most promising first."""
-    if fourier.obstacle(block, values):
-        yield _solver("delays").solve
-        return
-    order = ("floquet", "fourier", "grid") if is_switched(block) else ("fourier", "floquet")
-    for method in order if block.period is not None else ("fourier",):
-        if _solver(method).obstacle(block, values) is None:
+    causes = []
+    for method in ("floquet", "grid", "fourier") if is_switched(block) else ("fourier", "floquet", "grid"):
+        causes.append(_solver(method).obstacle(block, values))
+        if causes[-1] is None:
             yield _solver(method).solve
+    if all(causes):
+        raise ModelError(f"no method applies: {'; '.join(dict.fromkeys(map(str, causes)))}")

@@ -99,7 +99,7 @@ def obstacle(problem: Problem, values: Values) -> str | None:
 
 
 class _Solver:
-    def __init__(self, source: Source, digits: int, vector: bool = False):
+    def __init__(self, source: Source, digits: int, vector: bool = False) -> None:
         self.source, self.problem, self.digits, self.vector = source, source.problem, digits, vector
         self.rough = source.rough
         self.band = max(4, _ROUGH_BLOCK // self.problem.size, 2 * source.reach(0.7)) if self.rough else source.reach(14)

@@ -63,7 +63,7 @@ class _Wing(NamedTuple):
 class Truncation:
     """M(u) on the harmonics -size ... size. `two_sided` lets u and the parameters be complex."""
 
-    def __init__(self, tables: Tables, size: int, two_sided: bool = False):
+    def __init__(self, tables: Tables, size: int, two_sided: bool = False) -> None:
         self.tables, self.problem, self.arithmetic = tables, tables.problem, tables.arithmetic
         self.size, self.two_sided = size, two_sided
         self.band = min(tables.band, 2 * size)
@@ -183,7 +183,7 @@ class Truncation:
 class Factors:
     """M(u), eliminated. Functions are arrays (points, components, harmonics 0 ... size)."""
 
-    def __init__(self, matrix: Truncation, transforms: dict[Stages, np.ndarray], inverse: Any, wing: _Wing):
+    def __init__(self, matrix: Truncation, transforms: dict[Stages, np.ndarray], inverse: Any, wing: _Wing) -> None:
         self.matrix, self.arithmetic = matrix, matrix.arithmetic
         self.transforms, self.inverse, self.wing = transforms, inverse, wing
         self.centre = self.arithmetic.product(inverse, matrix.ones)

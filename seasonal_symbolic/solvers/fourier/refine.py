@@ -31,7 +31,7 @@ class Eigenpair(NamedTuple):
 class Operator:
     """M(u), applied to real functions at the working precision."""
 
-    def __init__(self, tables: Tables, size: int):
+    def __init__(self, tables: Tables, size: int) -> None:
         self.tables, self.size = tables, size
         self.laplace = tables.turn[:, None] * np.arange(size + 1)
         self.seasons = [acb_poly(list(row)) for row in tables.coefficients[0]]
@@ -91,7 +91,7 @@ def refine(operator: Operator, factors: Factors, start: Eigenpair, scale: Any, p
 
 
 def _solved(factors: Factors, residual: np.ndarray) -> tuple[np.ndarray, mp.mpf]:
-    """The near matrix's solution, as an array in doubles and a factor, since a residual may be too small for doubles."""
+    """The near matrix's solution, as an array in doubles and a factor: a residual may be too small for doubles."""
     size = max(abs(entry).mid() for entry in residual.flat)
     scaled = residual * (1 / size) if size > 0 else residual
     return factors.solve(scaled.astype(complex)[None])[0], to_mpf(size)

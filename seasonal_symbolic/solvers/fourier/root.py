@@ -15,7 +15,7 @@ from seasonal_symbolic.solvers.fourier.matrix import Factors, Signs, Tables, Tru
 _SECANT_STEPS = 16
 _BISECTIONS_PER_SECANT = 4
 _UNRESOLVED_PROBES = 3
-_VOUCHED_WIDTH = 0.2
+VOUCHED_WIDTH = 0.2
 _DOUBLE_ROUNDING = 2e-15
 
 
@@ -72,7 +72,7 @@ class Search:
 
     def vouch(self, root: np.ndarray, digits: int) -> Root:
         """Confirm, to these relative digits, a root from a run with fewer harmonics and other rounding errors."""
-        width = np.abs(root) * _VOUCHED_WIDTH / 10**digits
+        width = np.abs(root) * VOUCHED_WIDTH / 10**digits
         with np.errstate(all="ignore"):
             second = self.confirm(root, width)
             rounding = _DOUBLE_ROUNDING * self.width(root, 0) / np.sqrt(second.signs.least)

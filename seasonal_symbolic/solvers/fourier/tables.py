@@ -58,7 +58,7 @@ def jittered(array: np.ndarray, jitter: np.random.Generator | None) -> np.ndarra
 class Source:
     """Makes `Tables` at any size and precision, and keeps the accuracy of the last that it made in balls."""
 
-    def __init__(self, problem: Problem, values: Values):
+    def __init__(self, problem: Problem, values: Values) -> None:
         used = set().union(*(stage.free_symbols for term in problem.terms for stage in term.stages))
         used |= problem.period.free_symbols if problem.period is not None else set()
         self.problem, self.values = problem, values

@@ -1,0 +1,236 @@
+"""R0 over a range of one or two parameters, or over a table of parameter rows."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from seasonal_symbolic.api.axes import Plan, plan
+from seasonal_symbolic.api.quantity import Quantity
+from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.precision import check_count
+from seasonal_symbolic.operator.reduce import Types, reduce
+from seasonal_symbolic.output import plots
+from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.document import Block, Table
+from seasonal_symbolic.output.files import PICTURES, PathLike, check_destination, write_csv
+from seasonal_symbolic.output.progress import track
+from seasonal_symbolic.solvers.sweep.chunks import Columns, Job, Outcome
+from seasonal_symbolic.solvers.sweep.family import AVERAGED_DIGITS
+
+MAX_DIGITS = 14
+MAX_ORDER = 100
+"""Of the series that is drawn beside a curve."""
+
+_CHUNK = 2500
+_SINGLE_CHUNK = 4
+_SHOWN_ROWS = 25
+_SERIES_POINTS = 101
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Displayed):
+    """What `sweep` returns. Each array has one axis for each varied parameter, or one entry for each row."""
+
+    parameters: Mapping[str, np.ndarray]
+    """The values that each parameter takes."""
+    values: np.ndarray
+    """Right to `digits` significant digits; NaN at a point that failed."""
+    averaged: np.ndarray
+    """The time-averaged model's values, to 6 digits; NaN where it has none."""
+    reasons: np.ndarray
+    """Why a point failed; empty text elsewhere."""
+    digits: int
+    _quantity: Quantity = field(kw_only=True)
+    _plan: Plan = field(kw_only=True)
+    _order: int = field(kw_only=True)
+
+    @property
+    def passed(self) -> bool:
+        """Whether any point has a value."""
+        return bool(np.isfinite(self.values).any())
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        failed = Counter(filter(None, self.reasons.flat))
+        if not failed:
+            return ()
+        example = failed.most_common(1)[0][0]
+        return (f"{failed.total()} of the {self.values.size} points have no value. One reason: {example}.",)
+
+    def blocks(self) -> list[Block]:
+        quantity, known = self._quantity, self.values[np.isfinite(self.values)]
+        blocks = [*quantity.preamble(), f"{quantity.convention} Values are right to {self.digits} digits."]
+        if self.values.size <= _SHOWN_ROWS:
+            kept = len(self._header()) - (not self.warnings)
+            return [*blocks, Table(self._header()[:kept], [row[:kept] for row in self._rows()])]
+        if len(known):
+            low, high, above = (
+                _text(known.min(), self.digits),
+                _text(known.max(), self.digits),
+                known > quantity.threshold,
+            )
+            blocks.append(
+                f"Over {len(known)} points {quantity.name} runs from {low} to {high}. "
+                f"It is above {quantity.threshold} at {above.sum()} of them."
+            )
+        if quantity.model.period is not None and np.isfinite(self.averaged).any():
+            gap = np.nanmax(np.abs(self.averaged - self.values))
+            blocks.append(
+                f"The time-averaged model is off by up to {gap:.3g}." if gap > 1e-5 * abs(known).max() else ""
+            )
+        return list(filter(None, blocks))
+
+    def to_json(self) -> dict[str, Any]:
+        def texts(array: np.ndarray, digits: int) -> list[Any]:
+            return np.frompyfunc(lambda value: _text(value, digits) or None, 1, 1)(array).tolist()
+
+        return {
+            "quantity": self._quantity.name,
+            "convention": self._quantity.convention,
+            "digits": self.digits,
+            "parameters": {name: list(map(repr, axis.tolist())) for name, axis in self.parameters.items()},
+            "values": texts(self.values, self.digits),
+            "averaged": texts(self.averaged, AVERAGED_DIGITS),
+            "reasons": np.where(self.reasons == "", None, self.reasons).tolist(),
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a table (.csv), or a curve or a map (.png, .pdf or .svg)."""
+        if check_destination(path, (".csv", *PICTURES)).suffix.lower() == ".csv":
+            write_csv(path, self._header(), self._rows())
+        elif not self._plan.is_grid:
+            raise ModelError("a table of rows has no plot", key="output", remedy="Write a .csv file instead.")
+        elif not self.passed:
+            raise ModelError(f"there is nothing to plot: {self.reasons.flat[0]}", remedy="Check the ranges.")
+        else:
+            (self._curve if self.values.ndim == 1 else self._map)(path)
+
+    def _header(self) -> list[str]:
+        name = self._quantity.name
+        return [*self._plan.labels, *self.parameters, name, f"{name} of the time-averaged model", "reason"]
+
+    def _rows(self) -> Iterator[tuple[str, ...]]:
+        return zip(
+            *self._plan.labels.values(),
+            *(map(repr, column.tolist()) for column in self._plan.columns.values()),
+            (_text(value, self.digits) for value in self.values.flat),
+            (_text(value, AVERAGED_DIGITS) for value in self.averaged.flat),
+            self.reasons.flat,
+            strict=True,
+        )
+
+    def _curve(self, path: PathLike) -> None:
+        quantity, ((name, axis),) = self._quantity, self.parameters.items()
+        order = np.argsort(axis)
+        lines = {quantity.name: self.values[order]}
+        if quantity.model.period is not None or not np.allclose(self.averaged, self.values, 1e-5, 0, True):
+            lines["time-averaged model"] = self.averaged[order]
+        low, high = np.nanmin(list(lines.values())), np.nanmax(list(lines.values()))
+        if len(lines) > 1 and np.isfinite(series := self._series(name, axis[order])).any():
+            lines[f"series through order {self._order}"] = np.where(np.isnan(self.values[order]), np.nan, series)
+        margin = (high - low) / 2 + abs(high) * 1e-3
+        wild = np.nanmin(list(lines.values())) < low - margin or np.nanmax(list(lines.values())) > high + margin
+        labels: dict[str, Any] = {"xlabel": name, "ylabel": quantity.name, "title": quantity.model.name}
+        limits = (low - margin, high + margin) if wild else None
+        plots.curves(path, axis[order], lines, threshold=quantity.threshold, ylim=limits, **labels)
+
+    def _series(self, name: str, axis: np.ndarray) -> np.ndarray:
+        """The truncated series along a rising axis, with straight lines between its values on a long one."""
+        from seasonal_symbolic.api.summed import partial_sum
+
+        quantity, some = self._quantity, axis[np.unique(np.linspace(0, len(axis) - 1, _SERIES_POINTS).astype(int))]
+        job, heights = Job(quantity.model, quantity.type, quantity.growth, self.digits), np.full(len(some), np.nan)
+        for index in track(range(len(some)), len(some), "Series"):
+            try:
+                model = job.at({name: some}, index)
+                problem = reduce(model, type=quantity.type, growth=quantity.growth)
+                heights[index] = partial_sum(problem, model.require_values(), 2, self._order).value
+            except (ModelError, PrecisionError):
+                continue
+        return np.interp(axis, some, heights)
+
+    def _map(self, path: PathLike) -> None:
+        quantity, (across, up) = self._quantity, self.parameters
+        (x, rows), (y, columns) = (np.unique(axis, return_index=True) for axis in self.parameters.values())
+        labels: dict[str, Any] = {"xlabel": across, "ylabel": up, "label": quantity.name, "title": quantity.model.name}
+        plots.contour_map(path, x, y, self.values[np.ix_(rows, columns)], threshold=quantity.threshold, **labels)
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[Any, Any] | None = None,
+    *,
+    rows: PathLike | Mapping[Any, Any] | None = None,
+    digits: int = 10,
+    order: int = 2,
+    type: Types = None,
+    growth: bool = False,
+    executor: Executor | None = None,
+) -> Sweep:
+    """R0 at every combination of the values of one or two parameters, or at each row of a table.
+
+    `vary` maps a parameter to its values, or to the text "LOW:HIGH:COUNT". `rows` is a file or a mapping of columns.
+    Values that are written in terms of a varied parameter follow it. `order` is that of the series in a plot.
+
+    >>> import seasonal_symbolic as ss
+    >>> model = ss.Model.cycle("1 + epsilon*cos(2*pi*t)", ["20*exp(-50*x)", "500*exp(-4*x)"])
+    >>> result = sweep(model, {"epsilon": [0, 0.6, 2]})
+    >>> result.values.round(6)
+    array([50.      , 49.382123,       nan])
+    >>> "negative" in result.reasons[2]
+    True
+    """
+    quantity = Quantity(model, type, growth)
+    with located(file=model.source):
+        job = Job(model, type, growth, check_count(digits, "digits", 1, MAX_DIGITS))
+        order = check_count(order, "order", 0, MAX_ORDER)
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise ModelError("it is not an executor", key="executor", remedy="Give a concurrent.futures.Executor.")
+        points = plan(model, vary, rows)
+        if not model.has_values:
+            quantity = Quantity(job.at(points.columns, points.count // 2), type, growth)
+        quantity.problem  # noqa: B018 - what is wrong at every point is refused here.
+    outcome = Outcome.empty(points.count)
+    _fill(outcome, job.together, points.columns, _CHUNK, executor, "Sweep")
+    _fill(outcome, job.singly, points.columns, _SINGLE_CHUNK, executor, "Points left")
+    arrays = (array.reshape(points.shape) for array in outcome)
+    return Sweep(points.axes, *arrays, job.digits, _quantity=quantity, _plan=points, _order=order)
+
+
+def _fill(
+    outcome: Outcome,
+    work: Callable[[Columns], Outcome],
+    columns: Columns,
+    size: int,
+    executor: Executor | None,
+    label: str,
+) -> None:
+    """Do the work, chunk by chunk, on the points that have no value yet."""
+    pending = np.flatnonzero(np.isnan(outcome.values))
+    chunks = [pending[start : start + size] for start in range(0, len(pending), size)]
+    tasks = ({name: column[chunk] for name, column in columns.items()} for chunk in chunks)
+    results = map(work, tasks) if executor is None else _submitted(executor, work, tasks)
+    for result, chunk in zip(track(results, len(chunks), label), chunks, strict=True):
+        for whole, part in zip(outcome, result, strict=True):
+            whole[chunk] = part
+
+
+def _submitted(executor: Executor, work: Callable[[Columns], Outcome], tasks: Iterator[Columns]) -> Iterator[Outcome]:
+    """The results in order. An interruption cancels what has not started."""
+    futures = [executor.submit(work, task) for task in tasks]
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
+
+
+def _text(value: float, digits: int) -> str:
+    return "" if np.isnan(value) else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".") if value else "0"

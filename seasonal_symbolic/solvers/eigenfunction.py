@@ -1,0 +1,135 @@
+"""The eigenfunction and its adjoint, the reproductive value, at given times."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+from flint import acb, acb_poly, arb
+
+from seasonal_symbolic.errors import PrecisionError
+from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, working
+from seasonal_symbolic.operator import transforms
+from seasonal_symbolic.operator.problem import Problem, Term, Values
+from seasonal_symbolic.operator.reduce import at_values
+from seasonal_symbolic.operator.seasons import compiled
+from seasonal_symbolic.solvers import choose, fourier
+from seasonal_symbolic.solvers.fourier.tables import is_switched
+
+DIGITS = 10
+_DEPTHS = (14, 40, 120)
+"""The digits of the function's size, tried in turn until its least values have `DIGITS` of their own."""
+
+Samples = list[list[arb]]
+"""For each component, its value at each time. The radii are estimates of the errors."""
+
+
+def sample(problem: Problem, values: Values, phases: Sequence[sp.Rational], *, adjoint: bool) -> Samples:
+    """The function at these fractions of the period. The adjoint needs a problem for the growth rate.
+
+    For differential equations the components add up to 1 at time 0. Otherwise their means add up to 1.
+    """
+    problem = choose.settled(at_values(problem, values), values)
+    reached = _reached(problem, _leading(problem, values), adjoint)
+    part = choose.settled(problem.restricted(reached), values)
+    times = [sp.S.Zero, *phases]
+    if part.differential and (part.state is not None or is_switched(part)):
+        found = _by_floquet(part, values, times, adjoint)
+    else:
+        for depth in _DEPTHS:
+            found = _by_fourier(part, values, times, adjoint, depth)
+            if is_switched(part) or min(accurate_digits(ball) for row in found for ball in row) > DIGITS:
+                break
+    with working(2 * DIGITS):
+        total = sum(row[0] for row in found) if part.differential else 1
+        rows = {index: [ball / total for ball in row[1:]] for index, row in zip(reached, found, strict=True)}
+    return [rows.get(index, [arb(0)] * len(phases)) for index in range(problem.size)]
+
+
+def _leading(problem: Problem, values: Values) -> int:
+    """One component of the block that gives the answer."""
+    numbered = replace(problem, names=tuple(map(str, range(problem.size))))
+    parts = choose.blocks(numbered, values)
+    if not parts:
+        raise PrecisionError("there is no eigenfunction, since no chain of infection leads back to its start")
+    names = choose.solve(numbered, values, digits=2 * DIGITS).block if len(parts) > 1 else None
+    return int((names or parts[0].names)[0])
+
+
+def _reached(problem: Problem, start: int, backwards: bool) -> list[int]:
+    """The components that the start leads to, or that lead to it. The function is zero in the others."""
+    edges = {(term.row, term.column) if backwards else (term.column, term.row) for term in problem.terms}
+    reached = {start}
+    while new := {target for source, target in edges if source in reached} - reached:
+        reached |= new
+    return sorted(reached)
+
+
+def _by_floquet(problem: Problem, values: Values, phases: Sequence[sp.Rational], adjoint: bool) -> Samples:
+    """Two runs at different precisions."""
+    from seasonal_symbolic.solvers.floquet import eigenfunctions
+
+    ordered, runs = sorted(set(phases)), []
+    for digits in (DIGITS + 2, DIGITS + 6):
+        estimate = choose.solve(problem, values, digits=2 * digits)
+        rows = eigenfunctions(problem, values, estimate.value, ordered, digits)[adjoint]
+        with working(2 * digits):
+            scale = (1 + arb(0, 1) / arb(10) ** (estimate.digits // 2)) / sum(map(to_arb, rows[0]))
+            runs.append({phase: [to_arb(y) * scale for y in row] for phase, row in zip(ordered, rows, strict=True)})
+    with working(2 * DIGITS):
+        return [[runs[0][phase][i].union(runs[1][phase][i]) for phase in phases] for i in range(problem.size)]
+
+
+def _by_fourier(problem: Problem, values: Values, phases: Sequence[sp.Rational], adjoint: bool, depth: int) -> Samples:
+    solved, readout = _reversed(problem) if adjoint else (problem, problem)
+    estimate, harmonics = fourier.eigenvector(solved, values, digits=depth)
+    with working(depth + 10):
+        env = ball_values(values)
+        (period,) = compiled(problem.period or sp.S.One).balls(env)
+        answer, rough = to_arb(estimate.value), is_switched(problem)
+        laplace = [acb(answer if problem.growth else 0, 2 * arb.pi() * j / period) for j in range(len(harmonics[0]))]
+        times = [to_arb(-phase if adjoint else phase) for phase in phases]
+        if problem.differential:
+            return [_summed(row, times, depth, rough) for row in harmonics]
+        rows, means = [[arb(0)] * len(times) for _ in range(problem.size)], arb(0)
+        for index, term in enumerate(readout.terms):
+            gains = transforms.transform(term.stages, env, laplace)
+            smoothed = [gain * harmonic for gain, harmonic in zip(gains, harmonics[term.column], strict=True)]
+            weight = 1 / answer if index < len(readout.gains) and not problem.growth else 1
+            means += smoothed[0].real
+            for k, height in enumerate(_summed(smoothed, times, depth, rough)):
+                (season,) = compiled(term.coefficient).balls({**env, TIME: times[k] * period})
+                rows[term.row][k] += weight * season * height
+        return [[ball / means for ball in row] for row in rows] if adjoint else rows
+
+
+def _summed(harmonics: Sequence[acb], phases: Sequence[arb], digits: int, rough: bool) -> list[arb]:
+    """A real function from its harmonics 0, 1, ... The last of them stand for those that are left out."""
+    sizes = [abs(harmonic).upper() for harmonic in harmonics]
+    last = sizes[len(sizes) // 2 :] if rough else sizes[-max(len(sizes) // 8, 2) :]
+    error = arb(0, (4 * sum(last) if len(sizes) > 1 else 0) + sum(sizes) / arb(10) ** digits)
+    polynomial = acb_poly([harmonics[0] / 2, *harmonics[1:]])
+    return [2 * polynomial(acb(2 * phase).exp_pi_i().mid()).real.mid() + error for phase in phases]
+
+
+def _reversed(problem: Problem) -> tuple[Problem, Problem]:
+    """The adjoint problem in reversed time, and terms that read the adjoint function off its eigenfunction.
+
+    The adjoint of "convolve, then multiply" has the other order, so its unknowns are taken before the convolution:
+    one for each source, which is a component with some stages.
+    """
+    backwards = [replace(term, coefficient=term.coefficient.xreplace({TIME: -TIME})) for term in problem.terms]
+    if problem.differential:
+        transposed = replace(problem, gains=(), moves=tuple(replace(t, row=t.column, column=t.row) for t in backwards))
+        return transposed, transposed
+    sources = {source: k for k, source in enumerate(dict.fromkeys((t.column, t.stages) for t in backwards))}
+    terms = tuple(
+        Term(sources[term.column, term.stages], k, term.coefficient, stages)
+        for term in backwards
+        for (column, stages), k in sources.items()
+        if column == term.row
+    )
+    readout = tuple(Term(column, k, sp.S.One, stages) for (column, stages), k in sources.items())
+    names = tuple(problem.names[column] for column, _ in sources)
+    return replace(problem, names=names, gains=terms, moves=()), replace(problem, gains=readout, moves=())
