@@ -1,0 +1,194 @@
+"""The linear model behind R0: the disease-free state with F and V, or the kernel."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import sympy as sp
+
+from seasonal_symbolic.errors import located
+from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.operator import kernels
+from seasonal_symbolic.operator import linearise as operator
+from seasonal_symbolic.operator.problem import Problem, Term
+from seasonal_symbolic.operator.reduce import convention, reduce
+from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.document import Block, Equation, Table
+from seasonal_symbolic.output.plain import plain
+
+MAX_SHOWN = 12
+"""The most equations of one list that accompany another result. `linearise` shows them all."""
+MAX_MATRIX = 8
+"""A larger matrix is shown as a table of the entries that are not 0."""
+
+Entry = sp.Expr | sp.ImmutableMatrix | None
+
+
+@dataclass(frozen=True, repr=False)
+class LinearModel(Displayed):
+    """What `linearise` returns. An attribute that the kind of model lacks is None or empty."""
+
+    types: tuple[str, ...]
+    """The names of the rows and columns of each matrix."""
+    disease_free: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """The uninfected compartments that have a closed form."""
+    disease_free_equations: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """The derivatives of those that have none. They stand in F and V for the stable solution of these equations."""
+    new_infections: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    F: sp.ImmutableMatrix | None = None
+    V: sp.ImmutableMatrix | None = None
+    kernel: Entry = None
+    """A cycle's G(x), or the matrix K(t, x)."""
+    periodic_sum: Entry = None
+    """The sum of the kernel at x, x + period, x + 2 period and so on."""
+    harmonic: Entry = None
+    """G_j: the integral over x of the kernel times exp(-i j omega x), for a whole number j other than 0."""
+    integral: Entry = None
+    """G_0: the integral of the kernel over x."""
+    warnings: tuple[str, ...] = ()
+    _blocks: tuple[Block, ...] = ()
+
+    def blocks(self) -> list[Block]:
+        return list(self._blocks)
+
+    def to_json(self) -> dict[str, Any]:
+        found = {name: _converted(value, plain, _rows) for name, value in self._mathematics().items()}
+        return {"types": list(self.types), **found}
+
+    def _mathematics(self) -> dict[str, Any]:
+        named = ((each.name, getattr(self, each.name)) for each in fields(self))
+        return {name: value for name, value in named if value is not None and not isinstance(value, tuple)}
+
+
+def linearise(model: Model) -> LinearModel:
+    """The linear model whose threshold is R0. It needs no values, unless they decide which state is stable.
+
+    Equations give the disease-free state, the new infections, F(t) and V(t). Steps give the F and V of one whole
+    period. A cycle or a kernel gives the kernel, its periodic sum and its harmonics.
+
+    >>> import seasonal_symbolic as ss
+    >>> sis = ss.Model.equations({"S": "mu*(N - S) - b*S*I/N", "I": "b*S*I/N - g*I"}, infected=["I"])
+    >>> linear = ss.linearise(sis)
+    >>> linear.disease_free, linear.F, linear.V
+    ({S: N}, Matrix([[b]]), Matrix([[g]]))
+    >>> ss.linearise(ss.Model.cycle("1 + epsilon*cos(omega*t)", ["a*exp(-b*x)"])).harmonic
+    a/(b + I*j*omega)
+    """
+    with located(file=model.source):
+        problem = reduce(model)
+        if isinstance(model.structure, Equations):
+            found = _from_equations(model, problem)
+        else:
+            found = (
+                _from_kernel(model, problem)
+                if isinstance(model.structure, Cycle | Kernel)
+                else _from_steps(model, problem)
+            )
+    restored = {
+        name: _converted(value, model.restore, lambda matrix: matrix.applyfunc(model.restore))
+        for name, value in found._mathematics().items()
+    }
+    return replace(found, **restored, _blocks=(*found._blocks, convention(model)[1]))
+
+
+def _converted(value: Any, of_expression: Callable, of_matrix: Callable) -> Any:
+    if isinstance(value, Mapping):
+        return {of_expression(key): of_expression(entry) for key, entry in value.items()}
+    return of_matrix(value) if isinstance(value, sp.MatrixBase) else of_expression(value)
+
+
+def _rows(matrix: sp.ImmutableMatrix) -> list[list[str]]:
+    return [list(map(plain, row)) for row in matrix.tolist()]
+
+
+def _from_equations(model: Model, problem: Problem) -> LinearModel:
+    linear, types = operator.linearise(model), problem.names
+    lead = f"Near that state the infected y = ({', '.join(types)}) obey dy/dt = (F - V) y, with"
+    blocks = (*assumptions(model, most=None), lead, *_shown("F", linear.F, types), *_shown("V", linear.V, types))
+    state = dict(linear.disease_free), linear.uninfected.following
+    return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, _blocks=blocks)
+
+
+def _from_steps(model: Model, problem: Problem) -> LinearModel:
+    count = len(set(problem.names))
+    types = tuple(f"{name}, step {k // count + 1}" for k, name in enumerate(problem.names))
+    new, survival = (_matrix(problem, terms, lambda term: term.coefficient) for terms in (problem.gains, problem.moves))
+    removal = sp.ImmutableMatrix.eye(problem.size) - survival
+    lead = (
+        "With a row and a column for each type at each step, F holds the new cases and V is the identity less the "
+        "survival. The next-generation matrix is F times the inverse of V."
+    )
+    return LinearModel(types, F=new, V=removal, _blocks=(lead, *_shown("F", new, types), *_shown("V", removal, types)))
+
+
+def _from_kernel(model: Model, problem: Problem) -> LinearModel:
+    period, is_cycle = problem.period, isinstance(model.structure, Cycle)
+    taken = any(symbol.name == kernels.HARMONIC.name for symbol in model.parameters)
+    j = sp.Dummy("jj", integer=True) if taken else kernels.HARMONIC
+
+    def each(transform: Callable[..., sp.Expr], *arguments: Any) -> Entry:
+        if is_cycle:
+            return transform(problem.gains[0].stages, *arguments)
+        return _matrix(problem, problem.gains, lambda term: term.coefficient * transform(term.stages, *arguments))
+
+    kernel, integral = each(kernels.kernel), each(kernels.harmonic, period or sp.S.One, 0)
+    name, types = "G" if is_cycle else "K", problem.names
+    blocks: list[Block] = ["The kernel is the forcing f(t) times G(x), the convolution of the stages:"] * is_cycle
+    blocks += [Equation(sp.Function("f")(TIME), problem.gains[0].coefficient)] * is_cycle
+    blocks += _shown(sp.Function(name)(*([AGE] if is_cycle else [TIME, AGE])), kernel, types)
+    blocks += ["Its integral over x:", *_shown(f"{name}_0", integral, types)]
+    if period is None:
+        return LinearModel(types, kernel=kernel, integral=integral, _blocks=tuple(blocks))
+    summed, harmonic = each(kernels.periodic_sum, period), each(kernels.harmonic, period, j)
+    blocks += ["Its sum at x and at each whole period later:", *_shown(f"{name}_sum", summed, types)]
+    blocks += [f"Its harmonics, for {j.name} other than 0:", *_shown(f"{name}_{j.name}", harmonic, types)]
+    return LinearModel(
+        types, kernel=kernel, periodic_sum=summed, harmonic=harmonic, integral=integral, _blocks=tuple(blocks)
+    )
+
+
+def _matrix(problem: Problem, terms: tuple[Term, ...], entry: Callable[[Term], sp.Expr]) -> sp.ImmutableMatrix:
+    matrix = sp.zeros(problem.size)
+    for term in terms:
+        matrix[term.row, term.column] += entry(term)
+    return matrix.as_immutable()
+
+
+def _shown(name: str | sp.Expr, value: Entry, types: tuple[str, ...]) -> list[Block]:
+    symbol = sp.Symbol(name) if isinstance(name, str) else name
+    if not isinstance(value, sp.MatrixBase) or value.rows <= MAX_MATRIX:
+        return [Equation(symbol, value)]
+    entries = sorted(value.todok().items(), key=lambda entry: entry[0])
+    return [Table(("row", "column", plain(symbol)), [(types[i], types[j], entry) for (i, j), entry in entries])]
+
+
+def assumptions(model: Model, *, most: int | None = MAX_SHOWN) -> list[Block]:
+    """The disease-free state and the split into new infections that a result rests on. Only equations have any."""
+    if not isinstance(model.structure, Equations):
+        return []
+    with located(file=model.source):
+        linear = operator.linearise(model)
+    blocks: list[Block] = []
+    if linear.disease_free:
+        lines = [Equation(x, value) for x, value in linear.disease_free.items()]
+        blocks += ["Disease-free state:", *_first(lines, most)]
+    if following := linear.uninfected.following:
+        kind = "periodic solution" if model.period is not None else "equilibrium"
+        lines = [Equation(sp.Derivative(x, TIME, evaluate=False), rate) for x, rate in following.items()]
+        blocks += [f"Without infection, these take the stable {kind} of their equations:", *_first(lines, most)]
+    origin = "as stated" if model.structure.new_infections else "the nonlinear gains"
+    lines = [Equation(x, incidence) for x, incidence in linear.new_infections.items()]
+    return [
+        *blocks,
+        f"New infections ({origin}), by the compartment that they enter:",
+        *_first(lines, most),
+        *linear.notes,
+    ]
+
+
+def _first(lines: list[Equation], most: int | None) -> list[Block]:
+    if most is None or len(lines) <= most:
+        return list(lines)
+    return [*lines[:most], f"`linearise` shows the other {len(lines) - most}."]

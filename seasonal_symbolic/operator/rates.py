@@ -1,0 +1,162 @@
+"""The right sides of nonlinear seasonal equations, and their integration in double precision."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import floor
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.expressions.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.operator import taylor
+from seasonal_symbolic.operator.problem import Problem, State, Values
+from seasonal_symbolic.operator.taylor import Segment
+from seasonal_symbolic.operator.zeros import Env
+
+DIGITS = 24
+"""Right sides are evaluated in balls of this many digits, whose exponents cannot underflow."""
+MAX_STEPS = 200_000
+"""The most steps between two jumps of a season, or two outputs."""
+STEPS_PER_PERIOD = 24
+"""The fewest steps, so that a state at rest cannot step over a brief season."""
+
+Field = Callable[[Env, np.ndarray], Any]
+"""The derivatives of a vector, given the values of the seasons and constants."""
+
+
+class Rates:
+    """Expressions in some variables, with the parts that hold none of them taken out as seasons and constants."""
+
+    def __init__(
+        self,
+        expressions: Iterable[sp.Expr],
+        variables: Sequence[sp.Symbol],
+        period: sp.Expr | None,
+        values: Values,
+        state: State | None = None,
+    ):
+        self.variables, self._values = tuple(variables), values
+        self._problem = Problem((), (), period=period, state=state)
+        self._varying = dict.fromkeys(variables, True)
+        self._names: dict[sp.Expr, sp.Symbol] = {}
+        self.program = Program([self._hoisted(expression) for expression in expressions])
+        clocks = {TIME, *(state.derivatives if state else ())}
+        self.seasons = {name: part for part, name in self._names.items() if part.free_symbols & clocks}
+        self._constants = {name: part for part, name in self._names.items() if name not in self.seasons}
+        self.evaluations = 0
+        with working(DIGITS):
+            self._env, segments = self.constants(), self.segments()
+        self._segments = [(float(part.start), float(part.end), part) for part in segments]
+        self.period = None if period is None else self._segments[-1][1]
+
+    def constants(self) -> Env:
+        """At the working precision, as are the segments."""
+        found = Program(self._constants.values()).balls(ball_values(self._values))
+        return dict(zip(self._constants, found, strict=True))
+
+    def segments(self) -> list[Segment]:
+        return taylor.segments(self.seasons.values(), self._problem, self._values)
+
+    def _varies(self, node: sp.Basic) -> bool:
+        if node not in self._varying:
+            self._varying[node] = any(map(self._varies, node.args))
+        return self._varying[node]
+
+    def _hoisted(self, node: sp.Expr) -> sp.Expr:
+        if not self._varies(node):
+            return self._names.setdefault(node, sp.Dummy())
+        if isinstance(node, Window | Tabulated):
+            raise ModelError("a window or a table depends on a compartment", remedy="Let it depend on time alone.")
+        if node.is_Add or node.is_Mul:
+            fixed = [part for part in node.args if not self._varies(part)]
+            parts = [*filter(self._varies, node.args), *([node.func(*fixed)] if fixed else [])]
+            return node.func(*map(self._hoisted, parts), evaluate=False)
+        if node.is_Pow and node.exp.is_Integer:
+            return sp.Pow(self._hoisted(node.base), node.exp, evaluate=False)
+        return node.func(*map(self._hoisted, node.args), evaluate=False) if node.args else node
+
+    def balls(self, env: Env, state: Iterable[Any]) -> list[Any]:
+        return self.program.balls(env | dict(zip(self.variables, state, strict=True)))
+
+    def floats(self, env: Env, state: np.ndarray) -> list[float]:
+        """A `Field`, if there is one expression for each variable."""
+        return [float(rate) for rate in self.balls(env, map(arb, state.tolist()))]
+
+    def at(self, time: float) -> Env:
+        """The seasons and the constants, just after a jump if there is one at this time."""
+        segment, _, _, offset = next(self._spans(time, time + (self.period or 1)))
+        return self._within(segment, time - offset)
+
+    def _within(self, segment: Segment, phase: float) -> Env:
+        heights = segment.balls(arb(phase))
+        if not all(height.is_finite() for height in heights):
+            # A square root is NaN a rounding error beyond the end at which it vanishes.
+            heights = segment.balls(phase + (segment.middle - phase) * 1e-11)
+        return self._env | dict(zip(self.seasons, heights, strict=True))
+
+    def _spans(self, start: float, end: float) -> Iterator[tuple[Segment, float, float, float]]:
+        """Each smooth stretch in rising time: its segment, its ends, and the time at which its period begins."""
+        if self.period is None:
+            yield self._segments[0][2], start, end, 0.0
+            return
+        for turn in range(floor(start / self.period), floor(end / self.period) + 1):
+            offset = turn * self.period
+            for low, high, segment in self._segments:
+                low, high = max(low + offset, start), min(high + offset, end)
+                if high - low > 1e-15 * abs(high):
+                    yield segment, low, high, offset
+
+    def follow(self, field: Field, state: np.ndarray, times: Any, tolerance: float, floors: Any) -> np.ndarray:
+        """The solution at times that rise or fall from the first. Errors are relative down to each one's floor."""
+        sense = 1 if times[-1] >= times[0] else -1
+        clock = sense * np.asarray(times, float)
+        found, done = [np.array(state, float)], 1
+        with working(DIGITS):
+            for segment, *ends, offset in list(self._spans(*sorted((times[0], times[-1]))))[::sense]:
+                low, high = sorted(sense * end for end in ends)
+                count = int(np.searchsorted(clock, high, side="right")) - done
+                local = np.array([0, *np.maximum(clock[done : done + count] - low, 0), high - low])
+                *inside, state = self._stretch(
+                    field, state, segment, sense * low - offset, sense * local, tolerance, floors
+                )
+                found, done = found + inside, done + count
+        return np.array(found + [state] * (len(clock) - done))
+
+    def _stretch(
+        self, field: Field, state: Any, segment: Segment, phase: float, times: np.ndarray, tolerance: float, floors: Any
+    ) -> np.ndarray:
+        """LSODA, which passes to an implicit method where the equations are stiff. Its clock rises from 0."""
+        from scipy.integrate import ODEintWarning, odeint
+
+        sense, constant = np.sign(times[-1]), segment.constant
+        env = self._within(segment, float(segment.middle))
+
+        def slope(vector: np.ndarray, time: float) -> np.ndarray:
+            self.evaluations += 1
+            now = env if constant else self._within(segment, float(phase + sense * time))
+            rates = np.asarray(field(now, vector))
+            if not np.isfinite(rates).all():
+                rates = np.asarray(field(now, np.where(abs(vector) < 1e-6, abs(vector), vector)))
+            if not np.isfinite(rates).all():
+                raise Diverges
+            return sense * rates
+
+        longest = 0.0 if constant or self.period is None else self.period / STEPS_PER_PERIOD
+        limits = {"rtol": tolerance, "atol": tolerance * floors, "hmax": longest, "mxstep": MAX_STEPS}
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", ODEintWarning)
+            try:
+                return odeint(slope, state, abs(times), tcrit=abs(times[-1:]), **limits)[1:]
+            except ODEintWarning:
+                raise Diverges from None
+
+
+class Diverges(PrecisionError):
+    def __init__(self) -> None:
+        super().__init__("the equations cannot be followed: a compartment or a rate becomes infinite or undefined")

@@ -1,0 +1,96 @@
+"""Values and first derivatives of expressions at a point, in one pass that shares common parts."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+Gradient = dict[sp.Symbol, sp.Expr]
+"""The derivatives that are not 0. One that does not exist is nan."""
+
+
+class Tangent:
+    """Calling it gives an expression's value and gradient at a point. A variable may be left as itself."""
+
+    def __init__(self, point: Mapping[sp.Symbol, sp.Expr]):
+        self._known: dict[sp.Expr, tuple[sp.Expr, Gradient]] = {x: (at, {x: sp.S.One}) for x, at in point.items()}
+        self._variables = set(point)
+        self.exponents: set[sp.Expr] = set()
+        """Symbolic powers of 0, which were taken to exceed 1."""
+
+    def __call__(self, expression: sp.Expr) -> tuple[sp.Expr, Gradient]:
+        known = self._known.get(expression)
+        if known is None:
+            known = self._known[expression] = self._work_out(expression)
+        return known
+
+    def _work_out(self, expression: sp.Expr) -> tuple[sp.Expr, Gradient]:
+        if expression.is_Atom:
+            return expression, {}
+        if not (expression.is_Add or expression.is_Mul or expression.free_symbols & self._variables):
+            return expression, {}
+        values, gradients = map(list, zip(*map(self, expression.args), strict=True))
+        if all(a is b for a, b in zip(values, expression.args, strict=True)) and not any(gradients):
+            return expression, {}
+        if expression.is_Add:
+            return sp.Add(*values), _total(gradients)
+        if expression.is_Mul:
+            return _product(values, gradients)
+        value = expression.func(*values)
+        slopes = (self._slope(expression, values, k) if gradient else 0 for k, gradient in enumerate(gradients))
+        return value, _total([_scaled(gradient, slope) for gradient, slope in zip(gradients, slopes, strict=True)])
+
+    def _slope(self, expression: sp.Expr, values: list[sp.Expr], k: int) -> sp.Expr:
+        """The derivative of a power or a function in its argument k."""
+        if expression.is_Pow:
+            base, exponent = values
+            if k == 0 and base == 0:
+                if not exponent.is_number:
+                    self.exponents.add(exponent)
+                return sp.S.Zero if not exponent.is_number or exponent > 1 else sp.nan
+            return exponent * base ** (exponent - 1) if k == 0 else sp.log(base) * base**exponent
+        if isinstance(expression, sp.Min | sp.Max):
+            value = expression.func(*values)
+            return sp.Integer(values[k] == value) if values.count(value) == 1 else sp.nan
+        if isinstance(expression, sp.Abs):
+            return sp.S.One if values[0].is_positive else -sp.S.One if values[0].is_negative else sp.nan
+        if len(values) > 1:
+            return sp.nan
+        argument = sp.Dummy(real=True)
+        return expression.func(argument).diff(argument).xreplace({argument: values[0]})
+
+
+def _scaled(gradient: Gradient, factor: sp.Expr) -> Gradient:
+    return {x: factor if slope is sp.S.One else factor * slope for x, slope in gradient.items()}
+
+
+def _total(gradients: list[Gradient]) -> Gradient:
+    parts: dict[sp.Symbol, list[sp.Expr]] = {}
+    for gradient in gradients:
+        for x, slope in gradient.items():
+            parts.setdefault(x, []).append(slope)
+    sums = ((x, slopes[0] if len(slopes) == 1 else sp.Add(*slopes)) for x, slopes in parts.items())
+    return {x: slope for x, slope in sums if slope is not sp.S.Zero}
+
+
+def _product(values: list[sp.Expr], gradients: list[Gradient]) -> tuple[sp.Expr, Gradient]:
+    """The product rule. A factor without a derivative does no harm beside a smooth one that vanishes."""
+    zeros = [k for k, value in enumerate(values) if value is sp.S.Zero]
+    if any(value is sp.nan or value is sp.zoo for value in values):
+        return sp.nan, {}
+    if len(zeros) > 1:
+        rough = all(sp.nan in gradients[k].values() for k in zeros)
+        return sp.S.Zero, gradients[zeros[0]] if rough else {}
+    varying = [k for k in zeros or range(len(values)) if gradients[k]]
+    parts = [_scaled(gradients[k], sp.Mul(*values[:k], *values[k + 1 :])) for k in varying]
+    return sp.S.Zero if zeros else sp.Mul(*values), _total(parts)
+
+
+def jacobian(equations: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, Gradient]:
+    """Each equation's derivatives in the compartments that the equations are for."""
+    tangent = Tangent({x: x for x in equations})
+    return {x: tangent(equation)[1] for x, equation in equations.items()}
+
+
+def is_linear(equations: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    slopes = (slope for row in jacobian(equations).values() for slope in row.values())
+    return not any(slope.has(sp.nan) or slope.free_symbols & equations.keys() for slope in slopes)
