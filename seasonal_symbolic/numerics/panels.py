@@ -31,7 +31,7 @@ class Divergent(ArithmeticError):
 class Panel:
     """A polynomial on [low, high], by its Chebyshev coefficients."""
 
-    def __init__(self, low: arb, high: arb, coefficients: Sequence[acb]):
+    def __init__(self, low: arb, high: arb, coefficients: Sequence[acb]) -> None:
         self.centre, self.half, self.degree = (low + high) / 2, (high - low) / 2, len(coefficients) - 1
         self.column = acb_mat(len(coefficients), 1, coefficients)
         self.mass = (2 * self.half * sum(map(abs, coefficients))).upper()
@@ -98,7 +98,7 @@ def _chebyshev(samples: Sequence[acb]) -> list[acb]:
 class Approximation:
     """The function on [low, high] to about `bits` bits of its integral. It may jump or bend at the `corners`."""
 
-    def __init__(self, function: Function, low: arb, high: arb, corners: Sequence[arb], bits: int):
+    def __init__(self, function: Function, low: arb, high: arb, corners: Sequence[arb], bits: int) -> None:
         self.function, self.bits = function, bits
         self.top_degree = 2 ** math.ceil(math.log2(max(16, 0.42 * bits)))
         self.panels: list[Panel] = []

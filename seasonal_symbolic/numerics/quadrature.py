@@ -102,7 +102,7 @@ def _term(term: tuple[sp.Expr, ...], variable: sp.Symbol, low: arb, high: arb, e
 class _Key:
     """A ball as the key of a cache."""
 
-    def __init__(self, ball: arb | acb):
+    def __init__(self, ball: arb | acb) -> None:
         self.ball = ball
         parts = (ball.real.mid(), ball.real.rad(), ball.imag.mid(), ball.imag.rad())
         self.bits = tuple(part.man_exp() if part.is_finite() else None for part in parts)

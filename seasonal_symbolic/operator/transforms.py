@@ -247,12 +247,13 @@ def _quadrature_floats(function: sp.Expr, env: Env, s: np.ndarray) -> np.ndarray
     for index in np.ndindex(s.shape):
         groups.setdefault(tuple(column[index].item() for column in columns), []).append(index)
     result = np.full(s.shape, np.nan, dtype=complex)
-    with working(16):
+    with working(18):
         for numbers, indices in groups.items():
             balls = {name: acb(x) if x.imag else arb(x.real) for name, x in zip(symbols, numbers, strict=True)}
             values = damped_integrals(function, AGE, balls, [acb(complex(s[index])) for index in indices])
+            largest = max((abs(value).mid() for value in values if value.is_finite()), default=0)
             for index, value in zip(indices, values, strict=True):
-                if value.rad() < 1e-10 * (1 + abs(value)):
+                if value.is_finite() and value.rad() <= 1e-14 * largest:
                     result[index] = complex(value)
     return result
 

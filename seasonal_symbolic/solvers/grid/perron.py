@@ -1,0 +1,75 @@
+"""The spectral radius of a non-negative operator, with the Collatz-Wielandt bounds as its error."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from seasonal_symbolic.errors import PrecisionError
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+_ROUNDS = 8
+_TIGHT = 2e-14
+_DENSE = 48
+_MAX_TRANSIENT = 200
+_RESTARTS = 40
+
+
+def perron(apply: Operator, start: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """The radius, its relative error, and the eigenfunction.
+
+    Each round solves for the ratio to the last eigenfunction, so that one with a wide range keeps its small values.
+    """
+    function, best = start, (0.0, np.inf, start)
+    for _ in range(_ROUNDS):
+        function = _recurrent(apply, function)
+        live = function > 0
+        if not live.any():
+            break
+        function[live] *= _ratio(apply, function, live)
+        with np.errstate(all="ignore"):
+            ratios = apply(function)[live] / function[live]
+            radius = float(np.median(ratios))
+            spread = float(np.ptp(ratios)) / radius if radius > 0 else np.inf
+        stalled = best[1] < 1e-11 and spread > best[1] / 4
+        best = (radius, spread, function) if spread < best[1] else best
+        if stalled or spread < _TIGHT:
+            break
+    return best
+
+
+def _recurrent(apply: Operator, function: np.ndarray) -> np.ndarray:
+    """An image of the function that vanishes wherever all later ones do."""
+    for _ in range(_MAX_TRANSIENT):
+        image = np.maximum(apply(function), 0)
+        if not np.isfinite(image).all():
+            raise PrecisionError("the grid's values are beyond the range of double precision")
+        image /= image.max() or 1
+        if np.array_equal(image > 0, function > 0):
+            break
+        function = image
+    return image
+
+
+def _ratio(apply: Operator, function: np.ndarray, live: np.ndarray) -> np.ndarray:
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+    scale, count = function[live], int(live.sum())
+
+    def scaled(ratio: np.ndarray) -> np.ndarray:
+        full = np.zeros_like(function)
+        full[live] = scale * ratio.ravel()
+        return apply(full)[live] / scale
+
+    if count <= _DENSE:
+        eigenvalues, vectors = np.linalg.eig(np.array([scaled(unit) for unit in np.eye(count)]).T)
+    else:
+        operator = LinearOperator((count, count), scaled, dtype=float)
+        try:
+            eigenvalues, vectors = eigs(
+                operator, 1, which="LR", v0=np.ones(count), ncv=24, maxiter=_RESTARTS, tol=1e-15
+            )
+        except ArpackError:
+            raise PrecisionError("the largest eigenvalue on the grid does not stand out from the others") from None
+    ratio = np.abs(vectors[:, eigenvalues.real.argmax()])
+    return np.maximum(ratio / ratio.max(), 1e-14)
