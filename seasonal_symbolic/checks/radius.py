@@ -1,0 +1,149 @@
+"""The radius of convergence of the series in the amplitude: the distance to its nearest complex singularity."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from seasonal_symbolic.checks import collision
+from seasonal_symbolic.checks.singularity import Singularity, nearest
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.expressions.linear import linear
+from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.numerics.evaluate import float_values, numbers
+from seasonal_symbolic.numerics.precision import decimal, to_mpf, working
+from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.series.leading import leading_block
+from seasonal_symbolic.series.numeric import coefficients
+from seasonal_symbolic.solvers.fourier.tables import degree, is_switched, needs_quadrature
+
+LEAST_DIGITS = 7
+"""A radius with fewer digits than this is given as an estimate."""
+MOST_DIGITS = 12
+
+_LOCATED = 0.04
+"""The relative error up to which a singularity is located well enough for Newton's method."""
+_SAMPLES = 4096
+
+
+@dataclass(frozen=True)
+class Radius:
+    value: mp.mpf
+    digits: int = 0
+    """0 for an estimate."""
+    basis: str = ""
+    """What limits the series and how that was found, in words."""
+
+    @property
+    def text(self) -> str:
+        return decimal(self.value, self.digits or 3)
+
+
+def estimate(problem: Problem, values: Values) -> Radius | None:
+    """The radius from a few coefficients, quickly. None if there is no series, or none of it can be computed."""
+    for _, terms, digits in _series(problem, values, quick=True):
+        return _ended(terms) or _estimated(nearest(terms, digits), len(terms))
+    return None
+
+
+def refine(problem: Problem, values: Values) -> Radius | None:
+    """The radius to at least `LEAST_DIGITS` digits if its singularity can be pinned down, and else an estimate."""
+    radius = None
+    for block, terms, digits in _series(problem, values, quick=False):
+        if ended := _ended(terms):
+            return ended
+        found = nearest(terms, digits)
+        if refined := _converged(found, len(terms)) or _of_season(found, block, values):
+            return refined
+        radius = _collided(found, block, values, terms) or _estimated(found, len(terms))
+        if radius.digits:
+            break
+    return radius
+
+
+def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[Problem, list[mp.mpf], int]]:
+    """The leading block and ever more of its coefficients, with their digits."""
+    try:
+        block = leading_block(problem, values) if problem.amplitude is not None else None
+        if block is None:
+            return
+        first, *others = _orders(block)
+        for order in [first] if quick else others:
+            yield block, *coefficients(block, values, order, 8 + order * 3 // 5)
+    except (ModelError, PrecisionError):
+        return
+
+
+def _orders(block: Problem) -> tuple[int, ...]:
+    """The order for an estimate, and those tried in turn for more. Each costs seconds at most."""
+    band, shifts_stages = degree(block), block.growth and not block.differential
+    if band is None or shifts_stages or needs_quadrature(block):
+        return (16, 24, 48) if block.size <= 8 else (10, 24)
+    work = max(band, 1) * max(block.size, len(block.terms) / 2)
+    return (40, 96, 192) if work <= 6 else (24, 48, 96) if work <= 24 else (12, 32)
+
+
+def _ended(terms: list[mp.mpf]) -> Radius | None:
+    last = max((k for k, term in enumerate(terms) if term), default=0)
+    if 2 * last >= len(terms) - 1:
+        return None
+    return Radius(mp.inf, MOST_DIGITS, f"the series ends: orders {last + 1} to {len(terms) - 1} are all zero")
+
+
+def _estimated(found: Singularity, count: int) -> Radius:
+    basis = f"an estimate from {count} coefficients"
+    return Radius(found.distance, 0, basis + (", which fall ever faster" if mp.isinf(found.distance) else ""))
+
+
+def _converged(found: Singularity, count: int) -> Radius | None:
+    if not found.error < 10.0**-LEAST_DIGITS / 2:
+        return None
+    basis = f"a {'pole' if found.pole else 'branch point'}, on which approximants of {count} coefficients agree"
+    return Radius(found.distance, min(MOST_DIGITS, int(-math.log10(2 * found.error))), basis)
+
+
+def _collided(found: Singularity, block: Problem, values: Values, terms: list[mp.mpf]) -> Radius | None:
+    if found.error > _LOCATED or found.pole or block.state is not None or is_switched(block):
+        return None
+    try:
+        place = collision.collision(block, values, terms, found.place, found.value)
+    except (ModelError, PrecisionError, ZeroDivisionError):
+        return None
+    with working(30):
+        if place is None or not abs(place / found.place - 1) < found.error:
+            return None
+        basis = (
+            f"a meeting with another eigenvalue, located by {len(terms)} coefficients and refined by Newton's method"
+        )
+        return Radius(to_mpf(abs(place)), collision.DIGITS, basis)
+
+
+def _of_season(found: Singularity, block: Problem, values: Values) -> Radius | None:
+    """The amplitude at which a root, a logarithm or a denominator in a season first meets 0, if that is the place."""
+    if found.error > 1e-3:
+        return None
+    nodes = set().union(*(term.coefficient.atoms(sp.Pow, sp.log) for term in block.terms))
+    bases = {node.args[0] for node in nodes if not (node.is_Pow and node.exp.is_Integer and node.exp > 0)}
+    for base in sorted(bases, key=sp.default_sort_key):
+        line = linear(base, block.amplitude)
+        if line and line[0].has(TIME) and base.free_symbols <= {TIME, *values} and not is_switched(block):
+            distance = 1 / _largest(line[0] / line[1], block, values)
+            if abs(distance / float(found.distance) - 1) < found.error:
+                with working(17):
+                    return Radius(mp.mpf(distance), 10, "the amplitude at which a season itself becomes singular")
+    return None
+
+
+def _largest(function: sp.Expr, block: Problem, values: Values) -> float:
+    """The largest size of a smooth periodic function, by sampling ever closer to it."""
+    program, env = Program([function]), float_values(values)
+    middle, reach = 0.0, float(numbers([block.period], values, 17)[0]) / 2
+    for _ in range(3):
+        times = middle + reach * np.linspace(-1, 1, _SAMPLES)
+        sizes = np.abs(program.floats({**env, TIME: times})[0] + 0 * times)
+        middle, reach = times[sizes.argmax()], 4 * reach / _SAMPLES
+    return float(sizes.max())
