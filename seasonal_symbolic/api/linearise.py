@@ -178,14 +178,13 @@ def assumptions(model: Model, *, most: int | None = MAX_SHOWN) -> list[Block]:
         kind = "periodic solution" if model.period is not None else "equilibrium"
         lines = [Equation(sp.Derivative(x, TIME, evaluate=False), rate) for x, rate in following.items()]
         blocks += [f"Without infection, these take the stable {kind} of their equations:", *_first(lines, most)]
-    origin = "as stated" if model.structure.new_infections else "the nonlinear gains"
-    lines = [Equation(x, incidence) for x, incidence in linear.new_infections.items()]
-    return [
-        *blocks,
-        f"New infections ({origin}), by the compartment that they enter:",
-        *_first(lines, most),
-        *linear.notes,
-    ]
+    return [*blocks, *split(model.structure, linear.new_infections, most), *linear.notes]
+
+
+def split(equations: Equations, new_infections: Mapping[sp.Symbol, sp.Expr], most: int | None) -> list[Block]:
+    origin = "as stated" if equations.new_infections else "the nonlinear gains"
+    lines = [Equation(x, incidence) for x, incidence in new_infections.items()]
+    return [f"New infections ({origin}), by the compartment that they enter:", *_first(lines, most)] if lines else []
 
 
 def _first(lines: list[Equation], most: int | None) -> list[Block]:

@@ -36,7 +36,7 @@ SLACK = sp.Rational(1, 10**40)
 class DiseaseFree:
     """The state of the uninfected compartments, from their equations without infection."""
 
-    def __init__(self, system: System, stated: System, amplitude: sp.Symbol | None, values: Values):
+    def __init__(self, system: System, stated: System, amplitude: sp.Symbol | None, values: Values) -> None:
         self._system, self._amplitude, self._values = system, amplitude, values
         self.known: dict[sp.Symbol, sp.Expr] = {}
         """Closed forms. They may hold compartments that follow an orbit, and totals that are left open."""

@@ -162,7 +162,7 @@ def _judged(root: _Root, slopes: Mapping[sp.Symbol, System], values: Values) -> 
 class _Solver:
     """All isolated solutions, by factoring and by eliminating unknowns that appear to the first power."""
 
-    def __init__(self, values: Values):
+    def __init__(self, values: Values) -> None:
         self.values, self.branches = values, 0
 
     def roots(self, equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[_Root]:

@@ -46,7 +46,7 @@ def monomials(expression: sp.Expr) -> list[sp.Expr]:
 class Flows:
     """The terms of a model's equations, told apart by the way they are written."""
 
-    def __init__(self, equations: Equations):
+    def __init__(self, equations: Equations) -> None:
         self.equations = equations
         self.compartments = frozenset(equations.derivatives)
         self.infected = frozenset(equations.infected)

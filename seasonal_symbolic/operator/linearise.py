@@ -119,7 +119,8 @@ def _check_nothing_from_nothing(x: sp.Symbol, terms: tuple[sp.Expr, ...], tangen
         sources = sorted(flows.held(inflow), key=str)
         remedy = "Remove the imported cases: R0 is defined without them."
         raise ModelError(
-            f"infection arises from nothing, so there is no disease-free state: with nobody infected, d{x}/dt = {inflow}",
+            "infection arises from nothing, so there is no disease-free state: "
+            f"with nobody infected, d{x}/dt = {inflow}",
             key=f"equations.{x}",
             remedy=f"If {names(sources)} holds infection, list it in `infected`. Otherwise: {remedy}"
             if sources
@@ -198,7 +199,7 @@ def _stated(equations: Equations, flows: Flows) -> System:
 class Placer:
     """Puts the disease-free state into entries, tidying only the part that it changes: S/N becomes 1."""
 
-    def __init__(self, known: System, flows: Flows):
+    def __init__(self, known: System, flows: Flows) -> None:
         self._known, self._flows = known, flows
         self._placed: dict[tuple[sp.Expr, ...], sp.Expr] = {}
         self.symbols: set[sp.Basic] = set()

@@ -75,7 +75,7 @@ def _finder(equations: tuple, period: sp.Expr | None, values: frozenset) -> "_Fi
 
 
 class _Finder:
-    def __init__(self, equations: dict[sp.Symbol, sp.Expr], period: sp.Expr | None, values: Values):
+    def __init__(self, equations: dict[sp.Symbol, sp.Expr], period: sp.Expr | None, values: Values) -> None:
         self.who = names(equations)
         for kink in set().union(*(rate.atoms(sp.Abs, sp.Min, sp.Max) for rate in equations.values())):
             if kink.has(*equations):
@@ -120,8 +120,8 @@ class _Finder:
 
     def orbit(self, digits: int) -> Orbit:
         if self.best is None or self.best.digits < digits:
-            wanted = digits + self.lost + 5
-            with working(wanted + wanted // 3 + 12):
+            wanted = digits + self.lost + 7
+            with working(taylor.precision(wanted)):
                 self.best = self._closed(_Taylor(self.rates, wanted), digits)
         return self.best
 
@@ -133,7 +133,8 @@ class _Finder:
         for _ in range(MAX_PASSES):
             mesh, polynomials, end = stepper.period(self.start)
             gap = arb_mat([[(b - a) / scale] for a, b, scale in zip(self.start, end, scales, strict=True)]).mid()
-            if max(map(abs, gap.entries())) < arb(10) ** -(digits + self.lost + 2):
+            allowed = arb(10) ** -(digits + self.lost + 2)
+            if all(abs(b - a).mid() <= (allowed * abs(b)).mid() for a, b in zip(self.start, end, strict=True)):
                 return Orbit(self.rates.variables, mesh, polynomials, digits)
             if last is not None:
                 step, mapped = last[0], inverse * (gap - last[1])
@@ -150,7 +151,7 @@ class _Finder:
 class _Taylor:
     """Taylor steps, each as long as leaves its last terms negligible beside every compartment."""
 
-    def __init__(self, rates: Rates, digits: int):
+    def __init__(self, rates: Rates, digits: int) -> None:
         self.rates, self.digits, self.constants = rates, digits, rates.constants()
         self.tolerance = arb(10) ** -digits
         self.steps = taylor.steps(rates.segments(), digits)
@@ -169,7 +170,7 @@ class _Taylor:
 
     def _across(self, step: taylor.Step, state: list[arb]) -> Iterator[tuple[arb, tuple[arb_poly, ...], list[arb]]]:
         done, whole = arb(0), step.width.mid()
-        seasons = [arb_poly([c.mid() for c in p.coeffs()]) for p in step.polynomials]
+        seasons = step.midpoints().polynomials
         while True:
             inner = arb_poly([done / whole, 1 / whole])
             polynomials, reach = self._expand([p(inner) for p in seasons], state, whole - done)
@@ -183,10 +184,10 @@ class _Taylor:
     def _expand(self, seasons: list[arb_poly], state: list[arb], room: arb) -> tuple[tuple[arb_poly, ...], arb]:
         """Picard's iteration, which gains a term each time, and how far its result holds."""
         most, degree = max(20, ceil(1.15 * self.digits)), max([0, *(p.degree() for p in seasons)])
-        most, forcing = max(most, degree + 6), [p.coeffs() for p in seasons]
+        most, forcing = max(most, degree + 6, len(state) + 6), [p.coeffs() for p in seasons]
         terms = [[x] for x in state]
         for order in range(1, most + 1):
-            with working(self.digits + self.digits // 3 + 12, terms=order):
+            with working(taylor.precision(self.digits), terms=order):
                 env = {
                     name: arb_series(p[:order], prec=order) for name, p in zip(self.rates.seasons, forcing, strict=True)
                 }
@@ -195,14 +196,14 @@ class _Taylor:
                 known.append((coefficients(slope, order)[-1] / order).mid())
             if order == most or order > degree + 4 and order % 4 == 0:
                 reach = min(self._reach(known, room) for known in terms)
-                if reach >= room:
+                if not reach < room and order > len(terms) + 4:
                     break
         return tuple(map(arb_poly, terms)), reach
 
     def _reach(self, terms: list[arb], room: arb) -> arb:
         if not all(term.is_finite() for term in terms):
             raise Diverges
-        first = next((k for k, term in enumerate(terms[:-4]) if term != 0), 0)
-        last = [k for k in range(len(terms) - 4, len(terms)) if terms[k] != 0]
-        reaches = ((self.tolerance * abs(terms[first] / terms[k])).root(k - first).mid() for k in last)
-        return min(reaches, default=(2 * room).mid())
+        present = [k for k, term in enumerate(terms) if term != 0]
+        leading, last = [k for k in present[:3] if k < len(terms) - 4], [k for k in present if k >= len(terms) - 4]
+        reaches = (max((self.tolerance * abs(terms[j] / terms[k])).root(k - j).mid() for j in leading) for k in last)
+        return min(reaches) if leading and last else room

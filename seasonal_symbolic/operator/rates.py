@@ -16,6 +16,7 @@ from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator import taylor
 from seasonal_symbolic.operator.problem import Problem, State, Values
+from seasonal_symbolic.operator.sampling import ORBIT_DIGITS
 from seasonal_symbolic.operator.taylor import Segment
 from seasonal_symbolic.operator.zeros import Env
 
@@ -40,7 +41,7 @@ class Rates:
         period: sp.Expr | None,
         values: Values,
         state: State | None = None,
-    ):
+    ) -> None:
         self.variables, self._values = tuple(variables), values
         self._problem = Problem((), (), period=period, state=state)
         self._varying = dict.fromkeys(variables, True)
@@ -61,7 +62,7 @@ class Rates:
         return dict(zip(self._constants, found, strict=True))
 
     def segments(self) -> list[Segment]:
-        return taylor.segments(self.seasons.values(), self._problem, self._values)
+        return taylor.segments(self.seasons.values(), self._problem, self._values, ORBIT_DIGITS)
 
     def _varies(self, node: sp.Basic) -> bool:
         if node not in self._varying:

@@ -67,7 +67,7 @@ class Ratio:
 class Field:
     """The rational functions in which some expressions lie."""
 
-    def __init__(self, expressions: Iterable[sp.Expr]):
+    def __init__(self, expressions: Iterable[sp.Expr]) -> None:
         found: set[sp.Expr] = set()
         for expression in expressions:
             _collect(expression, found)

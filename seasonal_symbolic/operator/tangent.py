@@ -11,7 +11,7 @@ Gradient = dict[sp.Symbol, sp.Expr]
 class Tangent:
     """Calling it gives an expression's value and gradient at a point. A variable may be left as itself."""
 
-    def __init__(self, point: Mapping[sp.Symbol, sp.Expr]):
+    def __init__(self, point: Mapping[sp.Symbol, sp.Expr]) -> None:
         self._known: dict[sp.Expr, tuple[sp.Expr, Gradient]] = {x: (at, {x: sp.S.One}) for x, at in point.items()}
         self._variables = set(point)
         self.exponents: set[sp.Expr] = set()

@@ -1,0 +1,133 @@
+"""Whether an epidemic ends, and its size if it does.
+
+Few infected do not show that it is over: a later wave may follow any trough. It has ended only when the infection
+would also decline at the state that the uninfected tend to if they are left alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp
+
+import numpy as np
+
+from seasonal_symbolic.dynamics.epidemic import Epidemic
+from seasonal_symbolic.operator.attractor import attractor, sizes
+from seasonal_symbolic.operator.disease_free import closure, conserved
+from seasonal_symbolic.operator.rates import Diverges, Rates
+
+MAX_PERIODS = 2000
+MAX_EVALUATIONS = 200_000
+"""Of the right sides, in one wait for the end."""
+MAX_DOUBLINGS = 40
+"""Of the time waited, in a model without seasons."""
+MAX_PROBES = 100
+FEW = -2000.0
+"""The logarithm of a number of infected at which the equations are linear."""
+FADED = 12.0
+"""The fall in the logarithm of the infected, from its highest, before an end is looked for."""
+ROUGH = 1e-9
+"""The tolerance where only the sign of a growth rate matters."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    outcome: str
+    cases: np.ndarray | None = None
+    """The limit of each counter, if the epidemic ends."""
+    time: float = 0.0
+    """When all but a millionth of them have occurred, if it ends."""
+
+
+class Fate:
+    def __init__(self, epidemic: Epidemic) -> None:
+        self.epidemic, self.scaled = epidemic, epidemic.scaled
+        system = epidemic.equations.derivatives
+        needed = closure(epidemic.infected, system) - set(epidemic.infected)
+        self._healthy = {x: epidemic.tangent(rate)[0] for x, rate in system.items() if x in needed}
+        self._places = [self.scaled.place[x] for x in self._healthy]
+        infectious = {y for term in epidemic.new_infections.values() for y in epidemic.tangent(term)[1]}
+        sources = set().union(*(self.scaled.sources.get(y, ()) for y in infectious)) or set(epidemic.infected)
+        self._active = np.array([x in sources for x in epidemic.infected])
+        """The infected compartments that can still lead to new infections."""
+
+    def ending(self, vector: np.ndarray, time: float, tolerance: float) -> Ending:
+        epidemic, scaled = self.epidemic, self.scaled
+        if epidemic.imported:
+            return Ending("Cases are imported, so there is no final size.")
+        if not epidemic.new_infections:
+            return Ending("No term is known as a new infection, so there is no final size: give [new_infections].")
+        span = epidemic.span(vector, time)
+        if (renewed := self._renewed(vector)) is not None and (self._growth(renewed, time, span) or 0) > 0:
+            return Ending("The susceptible are renewed and the infection persists, so there is no final size.")
+        limit, peak, history = scaled.rates.evaluations + MAX_EVALUATIONS, self._level(vector), []
+        for _ in range(MAX_PERIODS if epidemic.period else MAX_DOUBLINGS):
+            before, vector = vector, scaled.follow(vector, [time, time + span], tolerance)[-1]
+            time, peak = time + span, max(peak, self._level(vector))
+            history.append((time, cases := vector[epidemic.counters]))
+            if self._level(vector) <= peak - FADED and self._is_over(before, vector, time, span, 10 * tolerance):
+                most = next(when for when, so_far in history if (so_far >= (1 - 1e-6) * cases).all())
+                return Ending("The epidemic ends.", cases, most)
+            if scaled.rates.evaluations > limit:
+                break
+            span *= 1 if epidemic.period else 2
+        return Ending(f"The epidemic has not ended by t = {time:.6g}, so no final size is given.")
+
+    def _level(self, vector: np.ndarray) -> float:
+        return float(max(self.scaled.logarithms(vector)[self._active]))
+
+    def _is_over(self, before: np.ndarray, vector: np.ndarray, time: float, span: float, share: float) -> bool:
+        """Whether the cases to come, a geometric series, are less than this share of those so far."""
+        cases = vector[self.epidemic.counters]
+        last = cases - before[self.epidemic.counters]
+        if self._level(vector) == -np.inf:
+            return True
+        if (last > share * cases).any() or (growth := self._growth(vector, time, span)) is None:
+            return False
+        ratio = exp(min(0, max(growth, self._level(vector) - self._level(before))))
+        return ratio < 1 and bool((last * ratio <= share * (1 - ratio) * cases).all())
+
+    def _renewed(self, vector: np.ndarray) -> np.ndarray | None:
+        """The vector with the infected counted among the uninfected, if infection cannot change where those tend."""
+        infected, system = self.epidemic.infected, self.epidemic.equations.derivatives
+        laws = conserved({x: system[x] for x in (*infected, *self._healthy)})
+        laws = {pivot: law for pivot, law in laws.items() if pivot in self._healthy}
+        if self._healthy and len(laws) != len(conserved(self._healthy)):
+            return None
+        state, renewed, place = self.scaled.unpack(vector), vector.copy(), self.scaled.place
+        for pivot, law in laws.items():
+            renewed[place[pivot]] += sum(float(law.get(x, 0)) * state[place[x]] for x in infected)
+        return renewed
+
+    @cached_property
+    def _rates(self) -> Rates:
+        return Rates(self._healthy.values(), list(self._healthy), self.epidemic.model.period, self.epidemic.values)
+
+    def _growth(self, vector: np.ndarray, time: float, span: float) -> float | None:
+        """The logarithm of the growth of a few cases over one span, once the uninfected have settled."""
+
+        def advance(point: np.ndarray) -> np.ndarray:
+            return self._rates.follow(self._rates.floats, point, [time, time + span], 1e-12, 1e-30 * sizes(point))[-1]
+
+        vector = vector.copy()
+        try:
+            if self._healthy:
+                if (limit := attractor(advance, np.maximum(vector[self._places], 0), ROUGH)) is None:
+                    return None
+                vector[self._places] = limit.point
+            return self._linear_growth(vector, time, span)
+        except Diverges:
+            return None
+
+    def _linear_growth(self, vector: np.ndarray, time: float, span: float) -> float | None:
+        """It is at most the largest growth of any compartment over a span (Collatz and Wielandt), which tends to it."""
+        scaled, last = self.scaled, np.inf
+        for _ in range(MAX_PROBES):
+            vector[scaled.size :] += FEW - max(vector[scaled.size :])
+            before, vector = scaled.logarithms(vector), scaled.follow(vector, [time, time + span], ROUGH)[-1]
+            after = scaled.logarithms(vector)
+            present = self._active & (after > -np.inf)
+            bound = float(max(after[present] - before[present], default=-np.inf))
+            if bound < 0 or abs(bound - last) < 1e-3 * bound < np.inf:
+                return bound
+            last = bound
+        return None

@@ -1,0 +1,239 @@
+"""Which linear gains of the infected are moves, and which are births.
+
+A move takes its individual out of the source, and a birth leaves the source as it was. R0 is the same either way but
+the chance of extinction is not. A gain is a move if a loss term of the source pays for it, and a birth if none does.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.evaluate import float_values
+from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.operator import taylor
+from seasonal_symbolic.operator.flows import Flows, direction
+from seasonal_symbolic.operator.linearise import Placer, equations_of, linearise
+from seasonal_symbolic.operator.orbit import periodic_orbit
+from seasonal_symbolic.operator.problem import Problem
+from seasonal_symbolic.operator.rates import DIGITS
+from seasonal_symbolic.operator.rational import vanishes
+from seasonal_symbolic.operator.sampling import ORBIT_DIGITS
+from seasonal_symbolic.operator.tangent import Tangent
+
+Kind = Literal["infection", "birth", "move", "loss"]
+Pair = tuple[sp.Symbol, sp.Symbol]
+"""A source and a target."""
+
+SAMPLES = 200
+"""Times in a period, besides one in each smooth stretch, at which rates are compared."""
+SLACK = 1 + 1e-12
+
+
+@dataclass(frozen=True)
+class Event:
+    """What happens to each individual in `source`, at a rate. A loss counts moves too, and its target is its source."""
+
+    source: sp.Symbol
+    target: sp.Symbol
+    rate: sp.Expr
+    kind: Kind
+
+
+def summands(rate: sp.Expr) -> list[sp.Expr]:
+    """The parts of a rate. A bracket that is a share (1 - p) or a season (1 + epsilon*cos(t)) stays whole."""
+    if rate.is_Add and not _is_whole(rate):
+        return [part for term in rate.args for part in summands(term)]
+    for k, factor in enumerate(rate.args if rate.is_Mul else ()):
+        if factor.is_Add and not _is_whole(factor):
+            return [
+                part for term in factor.args for part in summands(sp.Mul(term, *rate.args[:k], *rate.args[k + 1 :]))
+            ]
+    return [rate] if rate != 0 else []
+
+
+def _is_whole(bracket: sp.Expr) -> bool:
+    if bracket.has(TIME):
+        waves = (f for term in bracket.args for f in sp.Mul.make_args(term) if f.has(TIME) and not f.is_Add)
+        return any(not wave.is_nonnegative for wave in waves) or len(set(map(direction, bracket.args))) > 1
+    return bracket.as_coeff_Add()[0] != 0 and len(set(map(direction, bracket.args))) > 1
+
+
+class Reading:
+    """The events of the branching process that approximates a model while the infected are few."""
+
+    def __init__(self, model: Model, stated: Mapping[tuple[Pair, ...], Kind]) -> None:
+        self.model, self.linear = model, linearise(model)
+        self.stated = {pair: kind for pairs, kind in stated.items() for pair in pairs}
+        self.flows = Flows(equations_of(model))
+        self._tangent = Tangent(dict.fromkeys(self.linear.infected, sp.S.Zero))
+        self._placer = Placer(self.linear.uninfected.known, self.flows)
+        self._related = {x: value for x, value in model.relations.items() if value.free_symbols}
+        found = [event for x in self.linear.infected for event in self._written(x)]
+        self.state = self.linear.uninfected.state(set().union(*(event.rate.free_symbols for event in found)))
+        self._rates = [event.rate for event in found]
+        found = [event for event in found if self._heights(event.rate).any()]
+        for pairs, kind in stated.items():
+            if not any((e.source, e.target) in pairs and e.kind == "move" for e in found):
+                cause = f"the equation for {pairs[0][1]} has no gain from {pairs[0][0]} besides new infections"
+                raise ModelError(cause, key=f"{kind}s", remedy="Write SOURCE:TARGET, in that order.")
+        self.events = [event for x in self.linear.infected for event in self._read([e for e in found if e.source == x])]
+
+    def _written(self, x: sp.Symbol) -> Iterator[Event]:
+        """The events in one equation, with each gain from another compartment as a move for now."""
+        row, order = self.linear.infected.index(x), self.linear.infected
+        yield from (
+            Event(y, x, rate, "infection") for y, rate in zip(order, self.linear.F[row, :], strict=True) if rate != 0
+        )
+        new = set(sp.Add.make_args(self.linear.new_infections.get(x, sp.S.Zero))) - {sp.S.Zero}
+        parts = [part for term in self.flows.pieces[x] if term not in new for part in self._slopes(term)]
+        if sum(term in new for term in self.flows.pieces[x]) != len(new):
+            parts = [
+                (y, part) for y, rate in zip(order, self.linear.V[row, :], strict=True) for part in summands(-rate)
+            ]
+        for source in dict.fromkeys(y for y, _ in parts):
+            rates = [rate for y, rate in parts if y == source]
+            if source == x:
+                yield from (Event(x, x, r, "birth") if direction(r) > 0 else Event(x, x, -r, "loss") for r in rates)
+            else:
+                whole = min(map(direction, rates)) < 0
+                yield from (Event(source, x, rate, "move") for rate in ([sp.Add(*rates)] if whole else rates))
+
+    def _slopes(self, term: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
+        slopes = self._tangent(term)[1].items()
+        return [(y, rate) for y, slope in slopes for part in summands(slope) if (rate := self._placer.entry(part)) != 0]
+
+    @cached_property
+    def _samples(self) -> dict[sp.Symbol, np.ndarray]:
+        period, values = self.model.period, self.model.values
+        with working(DIGITS):
+            parts = taylor.segments(self._rates, Problem((), (), period=period, state=self.state), values, ORBIT_DIGITS)
+        even = (np.arange(SAMPLES) + 0.5**0.5) / SAMPLES * float(parts[-1].end)
+        times = np.concatenate([even, [float(part.middle) for part in parts]])
+        orbit = periodic_orbit(self.state, period, values, ORBIT_DIGITS).floats(times) if self.state else {}
+        return {**float_values(values), **orbit, TIME: times}
+
+    def _heights(self, rate: sp.Expr) -> np.ndarray:
+        return Program([rate]).floats(self._samples)[0] + 0 * self._samples[TIME]
+
+    def _read(self, events: list[Event]) -> list[Event]:
+        """The events of one source, with each gain decided."""
+        losses = [event.rate for event in events if event.kind == "loss"]
+        gains = [event for event in events if event.kind == "move"]
+        read = [replace(e, kind=self._kind(e, gains, losses)) if e.kind == "move" else e for e in events]
+        source, total = events[0].source, self._heights(sp.Add(*losses))
+        for event in read:
+            if min(heights := self._heights(event.rate)) < -1e-12 * max(abs(heights)) and event.kind != "loss":
+                cause = f"the rate {event.rate} at which {source} adds to {event.target} is negative at times"
+                raise ModelError(
+                    cause, key=f"equations.{event.target}", remedy="Write gains and losses as separate terms."
+                )
+        moved = self._heights(sp.Add(*(event.rate for event in read if event.kind == "move")))
+        if (moved > total + 1e-12 * max(abs(total))).any():
+            cause = f"more would move out of {source} than its equation loses, or its loss is negative at times"
+            remedy = "Read a gain as a birth (--birth SOURCE:TARGET), or write gains and losses as separate terms."
+            raise ModelError(cause, key=f"equations.{source}", remedy=remedy)
+        return read
+
+    def _kind(self, gain: Event, gains: list[Event], losses: list[sp.Expr]) -> Kind:
+        if (gain.source, gain.target) in self.stated:
+            return self.stated[gain.source, gain.target]
+        losses = [part for loss in losses for part in self._plain(loss)]
+        kinds = {self._part_kind(part, gain, gains, losses) for part in self._plain(gain.rate)}
+        if len(kinds) > 1:
+            raise _unclear(gain, "a loss pays for one part of it only")
+        return kinds.pop()
+
+    def _plain(self, rate: sp.Expr) -> list[sp.Expr]:
+        """The parts of a rate, once values that are written in other parameters are put in."""
+        for _ in self._related:
+            rate = rate.xreplace(self._related)
+        parts = summands(rate)
+        return parts if min(map(direction, parts), default=1) > 0 else [rate]
+
+    def _part_kind(self, rate: sp.Expr, gain: Event, gains: list[Event], losses: list[sp.Expr]) -> Kind:
+        paying = [loss for loss in losses if draws_on(rate, loss)] or _split(rate, losses)
+        if not paying:
+            if doubtful := [loss for loss in losses if self._resembles(rate, loss)]:
+                raise _unclear(gain, f"it resembles the loss at the rate {doubtful[0]} without being a share of it")
+            return "birth"
+        paid = sp.Add(*paying)
+
+        def claimed(rates: list[sp.Expr]) -> np.ndarray:
+            parts = (part for whole in rates for part in self._plain(whole))
+            return self._heights(sp.Add(*(p for p in parts if p == rate or any(draws_on(p, loss) for loss in paying))))
+
+        available = self._heights(paid)
+        inside = claimed([e.rate for e in gains if self.stated.get((e.source, e.target)) != "birth"])
+        outside = claimed(self._recoveries.get(gain.source, []))
+        if (inside + outside > SLACK * available).any():
+            raise _unclear(gain, f"the gains that draw on the loss at the rate {paid} add up to more than it")
+        partial = (SLACK * (inside + outside) < available).any()
+        if partial and (rate.is_number and rate not in paying or self._deaths & set(paying)):
+            raise _unclear(gain, f"it may or may not be a share of the loss at the rate {paid}")
+        return "move"
+
+    def _resembles(self, rate: sp.Expr, loss: sp.Expr) -> bool:
+        if rate.is_number or loss.is_number:
+            return bool(np.allclose(self._heights(rate), self._heights(loss), rtol=1e-12, atol=0))
+        return bool(_symbols(rate) & _symbols(loss))
+
+    @cached_property
+    def _recoveries(self) -> dict[sp.Symbol, list[sp.Expr]]:
+        """The rates at which each infected compartment adds to uninfected ones, births mu*N aside."""
+        found: dict[sp.Symbol, list[sp.Expr]] = {}
+        for term in self._uninfected_terms:
+            if direction(term) > 0 and self.flows.held(term) <= self.flows.infected:
+                for source, rate in self._slopes(term):
+                    found.setdefault(source, []).extend([rate] if direction(rate) > 0 else [])
+        return found
+
+    @cached_property
+    def _deaths(self) -> set[sp.Expr]:
+        """The rates of loss that uninfected compartments have too."""
+        losses = (term for term in self._uninfected_terms if direction(term) < 0 and self.flows.is_linear(term))
+        slopes = (-term.diff(x) for term in losses for x in self.flows.held(term) - self.flows.infected)
+        return {part for slope in slopes for part in self._plain(slope) if not part.is_number}
+
+    @cached_property
+    def _uninfected_terms(self) -> list[sp.Expr]:
+        return [
+            term for x, terms in self.flows.equations.terms.items() if x not in self.flows.infected for term in terms
+        ]
+
+
+def _factors(rate: sp.Expr) -> set[sp.Expr]:
+    return {factor for factor in sp.Mul.make_args(rate) if not factor.is_number}
+
+
+def _symbols(rate: sp.Expr) -> set[sp.Basic]:
+    """The parameters of a rate outside its seasons."""
+    return set().union(*(factor.free_symbols for factor in _factors(rate) if not factor.has(TIME)))
+
+
+def draws_on(rate: sp.Expr, loss: sp.Expr) -> bool:
+    """Whether the rate is a multiple of the loss, as p*sigma is of sigma."""
+    return _factors(loss) <= _factors(rate) and (bool(_factors(loss)) or not _factors(rate))
+
+
+def _split(rate: sp.Expr, losses: list[sp.Expr]) -> list[sp.Expr]:
+    """The losses that add up to the rate, as p*sigma and (1 - p)*sigma do."""
+    shares = [loss for loss in losses if draws_on(loss, rate)]
+    return shares if shares and vanishes(sp.Add(*shares) - rate) else []
+
+
+def _unclear(gain: Event, why: str) -> ModelError:
+    source, target = gain.source, gain.target
+    return ModelError(
+        f"it is unclear whether the gain {gain.rate * source} of {target} is a move or a birth: {why}",
+        key=f"equations.{target}",
+        remedy=f"If each individual gained has left {source}, give --move {source}:{target}. If {source} produces "
+        f"them and stays, give --birth {source}:{target}. In Python these are moves=[...] and births=[...].",
+    )
