@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from typer import Exit
@@ -55,29 +55,44 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def present(result: Any, model: "Model", *, json: bool, export: str | None = None, written: str | None = None) -> None:
-    """Print the result as JSON, as the given export or as text, then exit with 1 if it fell short."""
-    cautions = list(getattr(result, "warnings", ()))
+def present(
+    result: Any, model: "Model", *, json: bool, export: str | None = None, output: str | None = None, **saving: Any
+) -> None:
+    """Save the result if a file is asked for, and print it as JSON, as the given export or as text."""
+    if output is not None:
+        result.save(output, **saving)
     summaries: list[Block] = [reading.summary() for reading in model.data.values()]
     if summaries and (json or export is not None):
         note(_text(summaries))
     if json:
-        print_json({**result.to_json(), "warnings": cautions, **({"output": written} if written else {})})
-    else:
-        print(_text([*summaries, *result.blocks()]) if export is None else export.rstrip("\n"))
+        print_json(result.to_json(), result.warnings, output)
+    elif export is None:
+        print_blocks([*summaries, *result.blocks()])
+    elif export:
+        print(export.rstrip("\n"))
+    finish(result, output)
+
+
+def finish(result: Any, output: str | None) -> None:
+    """Name the file and give the warnings, then exit with 1 if the result fell short."""
     sys.stdout.flush()
-    if written:
-        note(f"Wrote {written}")
-    for caution in cautions:
+    if output is not None:
+        note(f"Wrote {output}")
+    for caution in result.warnings:
         note(f"Warning: {caution}")
     if _fell_short(result):
         raise Exit(FAILED)
 
 
-def print_json(content: dict[str, Any]) -> None:
+def print_blocks(blocks: "list[Block]") -> None:
+    print(_text(blocks), flush=True)
+
+
+def print_json(content: dict[str, Any], cautions: Sequence[str] = (), output: str | None = None) -> None:
     import json
 
-    print(json.dumps(content, indent=2, allow_nan=False))
+    whole = {**content, "warnings": list(cautions), **({} if output is None else {"output": output})}
+    print(json.dumps(whole, indent=2, allow_nan=False))
 
 
 def note(message: str) -> None:

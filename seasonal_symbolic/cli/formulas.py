@@ -6,19 +6,45 @@ from typer import Option
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.cli.console import present
-from seasonal_symbolic.cli.options import Digits, Growth, Json, Order, Settings, Source, Type, at_most_one, load
+from seasonal_symbolic.cli.options import (
+    Digits,
+    Eigenfunction,
+    Growth,
+    Json,
+    Order,
+    ReproductiveValue,
+    Settings,
+    Source,
+    Type,
+    at_most_one,
+    load,
+    only_with,
+    split,
+    whole,
+)
+
+_ORDER = 2
+_DEGREES = "two degrees, such as 2/2"
 
 
 def derive(
     source: Source,
-    order: Order = 2,
+    order: Annotated[
+        int | None, Option(metavar="K", help=f"The highest power of the amplitude.  [default: {_ORDER}]")
+    ] = None,
     numeric: Annotated[bool, Option("--numeric", help="Give the coefficients at the model's values.")] = False,
     digits: Digits = 15,
-    expand: Annotated[bool, Option("--expand", help="Write the definitions into the formula.")] = False,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, which needs amsmath only.")] = False,
     code: Annotated[
         str | None, Option(metavar="LANGUAGE", help="Print a function in python, r, julia, matlab or c.")
     ] = None,
+    pade: Annotated[str | None, Option(metavar="M/N", help="Give the Padé approximant of these degrees.")] = None,
+    sensitivity: Annotated[
+        str | None, Option(metavar="NAME", help="Give the sensitivity index to this parameter.")
+    ] = None,
+    eigenfunction: Eigenfunction = False,
+    reproductive_value: ReproductiveValue = False,
+    of: Annotated[str | None, Option(metavar="NAME", help="The compartment or type for those two.")] = None,
     type: Type = None,
     growth: Growth = False,
     settings: Settings = None,
@@ -26,8 +52,23 @@ def derive(
 ) -> None:
     """Derive R0 as a series in the seasonal amplitude."""
     at_most_one(latex=latex, code=code, json=json)
+    at_most_one(pade=pade, sensitivity=sensitivity, eigenfunction=eigenfunction, reproductive_value=reproductive_value)
+    only_with("--eigenfunction or --reproductive-value", eigenfunction or reproductive_value, of=of)
+    if code is not None:
+        from seasonal_symbolic.output.code import language_named
+
+        language_named(code)
+    degrees = [] if pade is None else [whole(part, "--pade", _DEGREES) for part in split(pade, "/", "--pade", _DEGREES)]
+    if order is None:
+        order = sum(degrees) if degrees else _ORDER
     model = load(source, settings)
-    result = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth, expand=expand)
+    result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth)
+    if degrees:
+        result = series.pade(*degrees)
+    elif sensitivity is not None:
+        result = series.sensitivity(sensitivity)
+    elif eigenfunction or reproductive_value:
+        result = series.eigenfunction(of) if eigenfunction else series.reproductive_value(of)
     export = result.latex() if latex else None if code is None else result.code(code)
     present(result, model, json=json, export=export)
 

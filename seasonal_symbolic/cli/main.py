@@ -7,14 +7,22 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from seasonal_symbolic.cli import formulas, numbers
+from seasonal_symbolic.cli import dynamics, formulas, models, numbers
 from seasonal_symbolic.cli.console import guarded
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
+    models.examples,
+    models.show,
     formulas.derive,
     numbers.solve,
     formulas.verify,
     formulas.effect,
+    numbers.sensitivity,
+    numbers.critical,
+    numbers.sweep,
+    dynamics.simulate,
+    dynamics.extinction,
+    models.report,
 )
 
 app = Typer(

@@ -1,12 +1,13 @@
 """The arguments that commands share, and the reading of their small notations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.output.files import PICTURES, check_destination
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model
@@ -20,6 +21,11 @@ Type = Annotated[
 Growth = Annotated[bool, Option("--growth", help="The growth rate, not R0.")]
 Order = Annotated[int, Option("--order", metavar="K", help="The highest power of the amplitude.")]
 Digits = Annotated[int, Option("--digits", metavar="D", help="The significant digits wanted.")]
+Eigenfunction = Annotated[bool, Option("--eigenfunction", help="Give the periodic eigenfunction.")]
+ReproductiveValue = Annotated[bool, Option("--reproductive-value", help="Give the reproductive value of one case.")]
+Output = Annotated[
+    str | None, Option("--output", "-o", metavar="FILE", help="Write a table (.csv) or a plot (.png, .pdf or .svg).")
+]
 
 
 def load(source: str, settings: Sequence[str] | None) -> "Model":
@@ -36,14 +42,14 @@ def assignments(texts: Sequence[str] | None, option: str, form: str) -> dict[str
     """
     found: dict[str, str] = {}
     for text in texts or ():
-        name, value = split(text, "=", 2, option, form)
+        name, value = split(text, "=", option, form)
         if name in found:
             raise ModelError(f"{name} is given twice", key=option, remedy="Give it once.")
         found[name] = value
     return found
 
 
-def split(text: str, separator: str, count: int, option: str, form: str) -> list[str]:
+def split(text: str, separator: str, option: str, form: str, count: int = 2) -> list[str]:
     parts = [part.strip() for part in text.split(separator)]
     if len(parts) != count or not all(parts):
         raise ModelError(f"cannot read {text[:80]!r}", key=option, remedy=f"Write {form}.")
@@ -58,6 +64,21 @@ def whole(text: str, option: str, form: str) -> int:
 
 def at_most_one(**given: object) -> None:
     """Refuse options that exclude each other. Each keyword is an option's name, and None or False its absence."""
-    names = [f"--{name.replace('_', '-')}" for name, value in given.items() if value is not None and value is not False]
-    if len(names) > 1:
+    if len(names := _present(given)) > 1:
         raise ModelError(f"{' and '.join(names)} cannot be used together", remedy="Choose one.")
+
+
+def only_with(needed: str, is_there: object, **given: object) -> None:
+    """Refuse options that would be ignored without another."""
+    if not is_there and (names := _present(given)):
+        raise ModelError(f"{names[0]} has no effect without {needed}", remedy="Add that, or leave it out.")
+
+
+def check_output(output: str | None) -> None:
+    """Refuse a table or a plot that could not be written, before the work is done."""
+    if output is not None:
+        check_destination(output, (".csv", *PICTURES))
+
+
+def _present(given: Mapping[str, object]) -> list[str]:
+    return [f"--{name.replace('_', '-')}" for name, value in given.items() if value is not None and value is not False]

@@ -10,9 +10,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 
 from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.numerics.precision import decimal
 
 Power = tuple[sp.Expr, sp.Expr]
 """A base and its exponent."""
@@ -57,7 +59,7 @@ def numeral(number: sp.Expr) -> str:
     """The digits of a number that `quotient` left whole. `str` would refuse an integer of 4,300 digits."""
     if number.is_Integer:
         return str(Decimal(number.p))
-    return short_decimal(number) if number.is_Rational else sp.sstr(number, full_prec=False)
+    return short_decimal(number) if number.is_Rational else decimal(number, prec_to_dps(number._prec))
 
 
 def short_decimal(number: sp.Rational) -> str:

@@ -83,7 +83,7 @@ def _atom(node: sp.Basic) -> str:
     if isinstance(node, Tabulated):
         return f"{node.args[0].name}({plain(node.args[1])})"
     if isinstance(node, LargestRoot):
-        return f"largest_root({_listed(bound(*node.args))})"
+        return f"largest_root({_listed(bound(*node.args[:2]))})"
     if isinstance(node, sp.Integral | sp.Sum):
         return _ranging(node)
     if isinstance(node, sp.Derivative) and node.derivative_count == 1:

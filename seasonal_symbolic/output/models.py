@@ -1,0 +1,101 @@
+"""A model as it was read, with its definitions written out."""
+
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.expressions.names import listed
+from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.precision import decimal
+from seasonal_symbolic.output.document import Block, Cell, Equation, Heading, Table
+from seasonal_symbolic.output.plain import plain
+
+VALUE_DIGITS = 7
+"""Of the decimal beside a value that is written as an expression."""
+
+
+def model_blocks(model: Model) -> list[Block]:
+    """The model's name, its equations or kernel, and its values."""
+    return [*[Heading(model.name)] * bool(model.name), *statement(model)]
+
+
+def statement(model: Model) -> list[Block]:
+    summaries = [reading.summary() for reading in model.data.values()]
+    return [*_structure(model), *_seasons(model), *summaries, *_values(model)]
+
+
+def model_json(model: Model) -> dict[str, object]:
+    return {
+        "name": model.name,
+        "kind": type(model.structure).__name__.lower(),
+        "parameters": [symbol.name for symbol in model.parameters],
+        "values": {symbol.name: plain(value) for symbol, value in model.values.items()},
+        "amplitude": None if model.amplitude is None else model.amplitude.name,
+        "period": None if model.period is None else plain(model.period),
+    }
+
+
+def _structure(model: Model) -> list[Block]:
+    match model.structure:
+        case Cycle(forcing, stages):
+            lead = (
+                "its stages, with x the time since entering the stage" if stages else "a kernel that is left unstated"
+            )
+            rows = [Equation(sp.Function(f"g_{k}")(AGE), stage) for k, stage in enumerate(stages, 1)]
+            return [
+                f"A cycle of infection, by its forcing and {lead}:",
+                Equation(sp.Function("f")(TIME), forcing),
+                *rows,
+            ]
+        case Equations(derivatives, _, infected):
+            rows = [Equation(sp.Derivative(x, TIME, evaluate=False), rate) for x, rate in derivatives.items()]
+            return [f"Differential equations, in which the infected are {listed(infected)}:", *rows]
+        case Kernel(types, matrix):
+            lead = (
+                f"Entry (i, j) of the kernel is what type j, infected at t - x, gives to type i at t. {_types(types)}"
+            )
+            return [lead, Equation(sp.Function("K")(TIME, AGE), matrix)]
+        case Steps(types, new, survival):
+            lead = f"In discrete time, step k multiplies the cases by new_k + survival_k. {_types(types)}"
+            pairs = enumerate(zip(new, survival, strict=True), 1)
+            return [lead, *(row for k, pair in pairs for row in _step(k, *pair))]
+
+
+def _types(types: tuple[str, ...]) -> str:
+    return f"The types are, in order: {listed(types)}."
+
+
+def _step(k: int, new: sp.ImmutableMatrix, survival: sp.ImmutableMatrix) -> list[Block]:
+    return [Equation(sp.Symbol(f"new_{k}"), new), Equation(sp.Symbol(f"survival_{k}"), survival)]
+
+
+def _seasons(model: Model) -> list[Block]:
+    rows: list[Block] = [] if model.period is None else [Equation("period", model.period)]
+    if model.amplitude is not None:
+        return [f"The seasonal amplitude is {model.amplitude}." + " The seasons repeat with" * len(rows), *rows]
+    if rows:
+        return ["No parameter is named as the seasonal amplitude. The seasons repeat with", *rows]
+    return [] if isinstance(model.structure, Steps) else ["Nothing varies with the season."]
+
+
+def _values(model: Model) -> list[Block]:
+    rows = [[symbol, written, _in_decimals(model, symbol)] for symbol, written in model.relations.items()]
+    columns = 2 + any(row[2] != "" for row in rows)
+    blocks: list[Block] = [Table(("parameter", "value", "in decimals")[:columns], [row[:columns] for row in rows])]
+    lacking = [symbol for symbol in model.parameters if symbol not in model.values]
+    return blocks * bool(rows) + [f"Without a value: {listed(lacking)}."] * bool(lacking)
+
+
+def _in_decimals(model: Model, symbol: sp.Symbol) -> Cell:
+    """The value, unless it is a decimal as it is written."""
+    written, value = model.relations[symbol], model.values.get(symbol)
+    if value is None or (written.is_Rational and "/" not in plain(written)):
+        return ""
+    if value.is_Integer:
+        return value
+    try:
+        return sp.Float(decimal(numbers([value], {}, VALUE_DIGITS + 5)[0], VALUE_DIGITS), VALUE_DIGITS)
+    except (ModelError, PrecisionError):
+        return ""

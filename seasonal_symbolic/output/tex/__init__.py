@@ -1,0 +1,1 @@
+"""The parts of the LaTeX printer: text, names, mathematics and tables."""

@@ -1,0 +1,142 @@
+"""Equations, matrices and series as the rows of an alignment."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import sympy as sp
+
+from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.expressions.nodes import Tabulated
+from seasonal_symbolic.output.arrange import Quotient, has_remainder, orders, quotient
+from seasonal_symbolic.output.document import Block, Cell, Equation, Table
+from seasonal_symbolic.output.tex.boxes import COMMA, EQUALS, PLUS, THIN, Setter, bracketed, join, number, sign
+from seasonal_symbolic.output.tex.lines import Breaker, Piece
+from seasonal_symbolic.output.tex.names import Box, as_text
+from seasonal_symbolic.output.tex.words import text_width
+
+_OPEN, _CLOSE = Box(r"\biggl[", 5.3), Box(r"\biggr]", 5.3)
+_WIDEST_LEFT = 110.0
+_INDENT = 22.0
+"""The room taken by the equals sign or the indentation, with a margin for the estimates."""
+_LARGEST_MATRIX = (20, 10)
+
+
+def setter_for(blocks: Iterable[Block], *, web: bool = False) -> Setter:
+    """A setter that knows every name in the blocks, and so keeps them apart."""
+    names: set[str] = set()
+    for part in (part for block in blocks for part in _contents(block) if isinstance(part, sp.Basic)):
+        for node in part.atoms(sp.Symbol, Tabulated):
+            names.add(node.name if node.is_Symbol else node.args[0].name)
+    return Setter(sorted(names), web=web)
+
+
+def equation_rows(equations: Sequence[Equation], setter: Setter, width: float) -> list[str]:
+    """Rows of the form ``left &= right`` and ``&\\quad rest``, none wider than `width` points."""
+    lefts = [_left(equation.left, setter) for equation in equations]
+    if all(left.width <= _WIDEST_LEFT for left in lefts):
+        breaker = Breaker(setter, width - max(left.width for left in lefts) - _INDENT)
+        sides = (_sides(left, equation.right, breaker) for left, equation in zip(lefts, equations, strict=True))
+        return [row for group in sides for left, lines in group for row in _rows(left, lines)]
+    breaker = Breaker(setter, width - _INDENT)
+    rows = []
+    for equation in equations:
+        rows += [f"&{line}" for line in breaker.lines(_left_pieces(equation.left, breaker))]
+        rows += [row for left, lines in _sides(Box("", 0), equation.right, breaker) for row in _rows(left, lines)]
+    return rows
+
+
+def series_rows(formula: Formula, setter: Setter, width: float) -> list[str]:
+    """The factor, then in brackets the terms in ascending powers and the remainder."""
+    left = setter.box(sp.Symbol(formula.name))
+    terms = orders(formula)
+    if left.width > _WIDEST_LEFT or not (has_remainder(formula) or any(order for order, _ in terms)):
+        return equation_rows([Equation(sp.Symbol(formula.name), formula.expr)], setter, width)
+    breaker = Breaker(setter, width - left.width - _INDENT)
+    pieces: list[Piece] = []
+    for order, term in terms:
+        first, *rest = _order(term, formula.amplitude**order, breaker, first=not pieces)
+        pieces += [first._replace(new_line=bool(rest and pieces)), *rest]
+    if has_remainder(formula):
+        remainder = join([Box("O", 8.0), bracketed(setter.box(formula.amplitude ** len(formula.terms)))])
+        pieces += breaker.prefixed(PLUS, [Piece(remainder)]) if pieces else [Piece(remainder)]
+    if formula.factor != 1:
+        factor = _whole(formula.factor)
+        front = breaker.prefixed(sign(factor.negative, first=True), breaker.term(factor))
+        pieces = breaker.product([front, breaker.prefixed(_OPEN, breaker.suffixed(pieces, _CLOSE))])
+    return _rows(left, breaker.lines(pieces))
+
+
+def definition_rows(formula: Formula, setter: Setter, width: float) -> list[str]:
+    equations = [Equation(name, value) for name, value in formula.definitions.items()]
+    return equation_rows(equations, setter, width) if equations else []
+
+
+def _order(term: sp.Expr, power: sp.Expr, breaker: Breaker, *, first: bool) -> list[Piece]:
+    """One order of a series. Its power of the amplitude follows a short coefficient and precedes a long one."""
+    if power == 1:
+        return breaker.pieces(term)
+    coefficient, amplitude = _whole(term), breaker.pieces(power)
+    pieces = breaker.term(coefficient)
+    if not (coefficient.above or coefficient.below):
+        pieces = amplitude
+    elif len(pieces + amplitude) == 2 and breaker.fits(both := join([pieces[0].box, amplitude[0].box], THIN)):
+        pieces = [Piece(both)]
+    else:
+        pieces = breaker.product([amplitude, pieces])
+    return breaker.prefixed(sign(coefficient.negative, first=first), pieces)
+
+
+def _whole(term: sp.Expr) -> Quotient:
+    return Quotient(False, [(term, sp.S.One)], []) if term.is_Add else quotient(term)
+
+
+def _rows(left: Box, lines: list[str]) -> list[str]:
+    return [f"{left.tex} &= {lines[0]}", *(rf"&\quad {line}" for line in lines[1:])]
+
+
+def _left(left: Cell, setter: Setter) -> Box:
+    return as_text(left, setter.web) if isinstance(left, str) else setter.box(left)
+
+
+def _left_pieces(left: Cell, breaker: Breaker) -> list[Piece]:
+    if not isinstance(left, str):
+        return breaker.pieces(left)
+    words = (word if text_width(word) < breaker.width else " ".join(word) for word in left.split())
+    return [Piece(as_text(part, breaker.setter.web), Box(r"\ ", 3.4)) for word in words for part in word.split()]
+
+
+def _sides(left: Box, right: sp.Basic, breaker: Breaker) -> Iterator[tuple[Box, list[str]]]:
+    """A matrix that does not fit is given by its entries that are not zero."""
+    if not isinstance(right, sp.MatrixBase):
+        yield left, breaker.lines(breaker.pieces(sp.sympify(right, strict=True)))
+    elif (grid := _grid(right, breaker.setter)) and grid.width <= breaker.width:
+        yield left, [grid.tex]
+    else:
+        lines = [rf"\text{{the }} {right.rows} \times {right.cols} \text{{ matrix with nonzero entries}}"]
+        for (i, j), entry in sorted(right.todok().items()):
+            place = join([bracketed(join([number(str(i + 1)), number(str(j + 1))], COMMA)), Box(r"\colon\ ", 11)])
+            inner = Breaker(breaker.setter, breaker.width - place.width - EQUALS.width)
+            first, *rest = inner.lines(inner.pieces(entry))
+            lines += [place.tex + first, *(rf"\quad {line}" for line in rest)]
+        yield left, lines
+
+
+def _grid(matrix: sp.ImmutableMatrix, setter: Setter) -> Box | None:
+    if matrix.rows > _LARGEST_MATRIX[0] or matrix.cols > _LARGEST_MATRIX[1]:
+        return None
+    cells = [[setter.box(entry) for entry in row] for row in matrix.tolist()]
+    width = sum(max(cell.width for cell in column) + 10 for column in zip(*cells, strict=True)) + 11
+    rows = [" & ".join((r"\displaystyle " if cell.tall else "") + cell.tex for cell in row) for row in cells]
+    separator = r" \\[2ex] " if any(cell.tall for row in cells for cell in row) else r" \\ "
+    return Box(rf"\begin{{pmatrix}} {separator.join(rows)} \end{{pmatrix}}", width, True)
+
+
+def _contents(block: Block) -> Iterable[object]:
+    match block:
+        case Equation(left, right):
+            return left, right
+        case Formula():
+            parts = [block.factor, block.amplitude, *block.terms, *block.definitions, *block.definitions.values()]
+            return sp.Symbol(block.name), *parts
+        case Table(_, rows):
+            return (cell for row in rows for cell in row)
+    return ()
