@@ -11,7 +11,9 @@ class ModelError(ValueError):
     sir.toml: values: b has no value. Add it.
     """
 
-    def __init__(self, cause: str, *, key: str | None = None, remedy: str | None = None, file: str | None = None):
+    def __init__(
+        self, cause: str, *, key: str | None = None, remedy: str | None = None, file: str | None = None
+    ) -> None:
         super().__init__(cause)
         self.cause, self.key, self.remedy, self.file = cause, key, remedy, file
 

@@ -1,5 +1,7 @@
 """Distributions of the time spent in a stage."""
 
+from typing import Any
+
 import sympy as sp
 
 
@@ -16,6 +18,10 @@ class Duration(sp.Function):
 
     def _eval_evalf(self, prec: int) -> None:
         """SymPy would look the class up in mpmath by its name."""
+
+    def _sympystr(self, printer: Any) -> str:
+        """SymPy would print `Uniform` as its own distribution of that name."""
+        return f"{type(self).__name__}({', '.join(map(printer.doprint, self.args))})"
 
 
 class Exponential(Duration):
@@ -105,5 +111,16 @@ class Density(sp.Function):
 
 def explicit(expression: sp.Expr) -> sp.Expr:
     """The expression with each survival and density written out in ordinary functions."""
-    expression = expression.replace(Survival, lambda duration, x: duration.survival(x))
-    return expression.replace(Density, lambda duration, x: duration.density(x))
+    return expression.replace(Survival, _survival).replace(Density, _density)
+
+
+def _survival(duration: Duration, x: sp.Expr) -> sp.Expr:
+    if x.is_nonnegative or isinstance(duration, Fixed | Uniform):
+        return duration.survival(x)
+    return 1 - sp.Heaviside(x, 1) + sp.Heaviside(x, 1) * duration.survival(sp.Abs(x))
+
+
+def _density(duration: Duration, x: sp.Expr) -> sp.Expr:
+    if x.is_nonnegative or isinstance(duration, Fixed | Uniform):
+        return duration.density(x)
+    return sp.Heaviside(x, 1) * duration.density(sp.Abs(x))

@@ -29,3 +29,16 @@ class Formula:
     def expr(self) -> sp.Expr:
         amplitude = sp.S.One if self.amplitude is None else self.amplitude
         return self.factor * sp.Add(*(term * amplitude**order for order, term in enumerate(self.terms)))
+
+
+def times(expression: sp.Expr, factor: sp.Expr) -> sp.Expr:
+    """The product, with a sum's whole numbers kept whole and its sign taken out: -(a + 2*b)/(3*c)."""
+    content, rest = expression.primitive() if expression.is_Add else (sp.S.One, expression)
+    if rest.is_Add and all(term.could_extract_minus_sign() for term in rest.args):
+        content, rest = -content, -rest
+    return sp.Mul(content, rest, factor)
+
+
+def size(expression: sp.Basic) -> int:
+    """The number of nodes in an expression: a measure of how long it is to read."""
+    return 1 + sum(map(size, expression.args))

@@ -5,8 +5,8 @@ import sympy as sp
 TIME = sp.Symbol("t", real=True)
 AGE = sp.Symbol("x", positive=True)
 """Time since entering a stage. It is special only in stages and kernels."""
-LOCAL = sp.Dummy("u", real=True)
-"""Time since the start of a piece of a `Tabulated` function."""
+LOCAL = sp.Dummy("u", real=True, dummy_index=1)
+"""Time since the start of a piece of a `Tabulated` function. The index makes it the same in every process."""
 
 
 class Window(sp.Function):

@@ -1,6 +1,6 @@
 """Formulas as Python functions that lose no digits."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import mpmath as mp

@@ -42,10 +42,10 @@ def falling_root(function: Callable[[arb], arb], low: arb) -> arb:
     at_left, at_right = value(left), value(right)
     if not (at_left > 0 and at_right < 0):
         return arb.nan()
-    return _illinois(value, left, right, at_left.mid(), at_right.mid())
+    return illinois(value, left, right, at_left.mid(), at_right.mid())
 
 
-def _illinois(value: Callable[[arb], arb], old: arb, new: arb, at_old: arb, at_new: arb) -> arb:
+def illinois(value: Callable[[arb], arb], old: arb, new: arb, at_old: arb, at_new: arb) -> arb:
     """False position within a bracket, ending with an interval whose ends are shown to differ in sign."""
     bracket = old.union(new)
     for turn in range(200 + ctx.prec):

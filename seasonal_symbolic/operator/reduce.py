@@ -22,7 +22,7 @@ Types = str | Sequence[str] | None
 
 ABSTRACT = sp.Function("G", real=True)(AGE)
 """The one stage of a cycle whose kernel is left unstated."""
-_ONE_STEP = (Density(Fixed(1), AGE),)
+ONE_STEP = (Density(Fixed(1), AGE),)
 
 
 def reduce(model: Model, *, type: Types = None, growth: bool = False) -> Problem:
@@ -94,7 +94,7 @@ def _step_terms(matrices: Sequence[sp.ImmutableMatrix], name: str) -> Iterator[T
         source, target = step * matrix.rows, (step + 1) % len(matrices) * matrix.rows
         for (row, column), entry in _entries(matrix):
             key = f"{name}, step {step + 1}, row {row + 1}, column {column + 1}"
-            yield Term(target + row, source + column, entry, _ONE_STEP, key)
+            yield Term(target + row, source + column, entry, ONE_STEP, key)
 
 
 def _rate_terms(matrix: sp.ImmutableMatrix, direction: int, name: str, names: Sequence[str]) -> Iterator[Term]:

@@ -1,0 +1,117 @@
+"""A formula for R0 that says how good it is at the model's values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import mpmath as mp
+import sympy as sp
+
+from seasonal_symbolic.api.derived import Derived
+from seasonal_symbolic.checks.accuracy import DIGITS, Accuracy
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
+from seasonal_symbolic.output.document import Block, Table
+from seasonal_symbolic.solvers import choose
+
+_SHOWN_DIGITS = 7
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Approximation(Derived):
+    """A truncated series or a Padé approximant."""
+
+    _top: Sequence[sp.Expr] = field(kw_only=True)
+    _bottom: Sequence[sp.Expr] = field(kw_only=True, default=(sp.S.One,))
+    """The formula, as a quotient of polynomials in the amplitude."""
+
+    @property
+    def error(self) -> mp.mpf | None:
+        """The formula less the true value, at the model's values and to 12 digits of that value. None without values."""
+        with working(2 * DIGITS):
+            return self._accuracy and self._accuracy.value - self._accuracy.true.value
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if isinstance(self._measured, str):
+            return (f"The formula could not be compared with the true value: {self._measured}",)
+        poles = self._accuracy.poles() if self._accuracy else []
+        return tuple(f"The formula has a pole at {self._quantity.model.amplitude} = {decimal(p, 4)}." for p in poles)
+
+    def blocks(self) -> list[Block]:
+        accuracy, quantity = self._accuracy, self._quantity
+        if accuracy is None:
+            return super().blocks()
+        if self.formula.exact and not quantity.seasonal:
+            return [*super().blocks(), f"At the model's values, {quantity.name} = {self._text(accuracy.value)}."]
+        rows = [[label, self._text(value), self._gap(value)] for label, value in self._rivals()]
+        at = "".join(f"{symbol} = {float(accuracy.amplitude):.6g}" for symbol in [quantity.model.amplitude] if symbol)
+        table = Table(
+            [f"At {at or 'the values'}", quantity.name, "error"],
+            [["true value", self._text(accuracy.true.value), ""], *rows],
+        )
+        return [*super().blocks(), table, *self._range()]
+
+    def to_json(self) -> dict[str, Any]:
+        accuracy = self._accuracy
+        return super().to_json() | {
+            "value": accuracy and self._text(accuracy.value),
+            "true_value": accuracy and self._text(accuracy.true.value),
+            "within_one_percent": self._limit() if self._range() else None,
+        }
+
+    @cached_property
+    def _measured(self) -> Accuracy | str | None:
+        """The comparison with the true value, or why it failed. None for a model that has no numbers."""
+        quantity = self._quantity
+        if not quantity.model.has_values or quantity.abstract:
+            return None
+        try:
+            found = numbers([*self._top, *self._bottom], quantity.values, DIGITS + 2, self.formula.definitions)
+            accuracy = Accuracy(quantity.problem, quantity.values, found[: len(self._top)], found[len(self._top) :])
+            return accuracy if accuracy.true.digits else "it has no digit that can be vouched for."
+        except (ModelError, PrecisionError) as error:
+            return str(error)
+
+    @property
+    def _accuracy(self) -> Accuracy | None:
+        return self._measured if isinstance(self._measured, Accuracy) else None
+
+    def _rivals(self) -> list[tuple[str, mp.mpf]]:
+        """The values that are shown beside the true one."""
+        quantity = self._quantity
+        averaged = choose.averaged(quantity.problem, quantity.values, DIGITS)
+        rivals = [("this formula", self._accuracy and self._accuracy.value), ("time-averaged model", averaged)]
+        return [(label, value) for label, value in rivals if value is not None]
+
+    def _digits(self) -> int:
+        floats = (atom._prec * 3 // 10 for term in self._top for atom in term.atoms(sp.Float))
+        return min(self._accuracy.true.digits if self._accuracy else 0, DIGITS, *floats)
+
+    def _text(self, value: mp.mpf) -> str:
+        return decimal(value, max(1, min(_SHOWN_DIGITS, self._digits() - 1)))
+
+    def _gap(self, value: mp.mpf) -> str:
+        true = self._accuracy.true.value if self._accuracy else value
+        places = min(2, self._digits() - 2 - agreeing_digits(value, true))
+        with working(2 * DIGITS):
+            if places < 1:
+                return f"none to {max(0, min(self._digits() - 2, agreeing_digits(value, true)))} digits"
+            relative = true and not self._quantity.growth
+            gap = decimal(100 * (value - true) / true if relative else value - true, places)
+        return (
+            "+" * (value > true)
+            + (f"{float(gap):.0f}" if "e+" in gap and float(gap) < 1e6 else gap)
+            + "%" * bool(relative)
+        )
+
+    def _range(self) -> list[Block]:
+        if self._accuracy is None or self._quantity.model.amplitude is None or self.formula.exact:
+            return []
+        reason = "" if self._accuracy.range.limited_by_error else ", which is as far as it was tried"
+        return [f"The formula stays within 1% up to {self._quantity.model.amplitude} = {self._limit()}{reason}."]
+
+    def _limit(self) -> str:
+        return f"{float(self._accuracy.range.amplitude if self._accuracy else 0):g}"

@@ -1,0 +1,205 @@
+"""R0, a type reproduction number or the growth rate as a series in the seasonal amplitude."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import mpmath as mp
+import sympy as sp
+
+from seasonal_symbolic.api.approximation import Approximation
+from seasonal_symbolic.api.derived import Derived
+from seasonal_symbolic.api.eigenfunction import Eigenfunction, eigenfunction
+from seasonal_symbolic.api.quantity import Quantity, shortfall, shown
+from seasonal_symbolic.checks.accuracy import DIGITS
+from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.model.model import Model, sinusoidal
+from seasonal_symbolic.numerics.precision import check_count, check_digits, decimal, to_rational
+from seasonal_symbolic.operator.reduce import Types
+from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.series import numeric as numeric_series
+from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.leading import blocks_at, leading_block
+from seasonal_symbolic.series.pade import MAX_DEGREE, pade
+from seasonal_symbolic.series.sensitivity import sensitivity
+from seasonal_symbolic.series.whole import exact_series
+from seasonal_symbolic.solvers import choose
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Series(Approximation):
+    """What `derive` returns. ``series[k]`` is the coefficient of the k-th power of the amplitude."""
+
+    digits: int | None = None
+    requested: int | None = None
+    """The digits that the coefficients have and those asked for, if they are decimals."""
+    _block: tuple[str, ...] | None = field(kw_only=True, default=None)
+    _caution: tuple[str, ...] = field(kw_only=True, default=())
+
+    @property
+    def order(self) -> int:
+        return len(self.formula.terms) - 1
+
+    def pade(self, m: int, n: int) -> Approximation:
+        """The Padé approximant of degree m over degree n, which often holds beyond the radius of convergence.
+
+        >>> import seasonal_symbolic as ss
+        >>> model = ss.Model.cycle("1 + eps*cos(t)", ["exp(-x)", "exp(-x)"])
+        >>> derive(model, order=2).pade(0, 2).expr
+        1/(eps**2/10 + 1)
+        """
+        quantity = self._quantity
+        with located(file=quantity.model.source):
+            m, n = (check_count(degree, "pade", 0, MAX_DEGREE) for degree in (m, n))
+            if m + n > self.order:
+                raise ModelError(f"degrees {m}/{n} need order {m + n}", key="pade", remedy="Derive to that order.")
+            formula, top, bottom = pade(self.formula, m, n, self.digits)
+        meaning = f"This is the Padé approximant of degrees {m}/{n}."
+        return Approximation(formula, _quantity=quantity, _meaning=meaning, _top=top, _bottom=bottom)
+
+    def sensitivity(self, parameter: str | sp.Symbol) -> Derived:
+        """The sensitivity index (p/R0) dR0/dp as a series; for the growth rate, p dr/dp.
+
+        >>> import seasonal_symbolic as ss
+        >>> model = ss.Model.cycle("1 + eps*cos(t)", ["a*exp(-(b + m)*x)"])
+        >>> derive(model).sensitivity("b").expr
+        -b/(b + m)
+        """
+        quantity, symbol = self._quantity, self._quantity.model.symbol(parameter)
+        with self._exactly("`sensitivity` gives the numbers."):
+            if symbol not in quantity.model.parameters or symbol in quantity.model.pinned:
+                raise NoFormula(f"{symbol} is not a parameter that the formula keeps")
+            formula = sensitivity(self.formula, symbol, relative=not quantity.growth)
+        name = quantity.name
+        index = f"{symbol} d{name}/d{symbol}" if quantity.growth else f"({symbol}/{name}) d{name}/d{symbol}"
+        return Derived(formula, _quantity=quantity, _meaning=f"This is {index}, with the other parameters fixed.")
+
+    def eigenfunction(self, of: str | None = None) -> Eigenfunction:
+        """The positive periodic eigenfunction as a series, for one compartment or type: by default the first.
+
+        >>> import seasonal_symbolic as ss
+        >>> model = ss.Model.cycle("1 + eps*cos(t)", ["a*exp(-b*x)"])
+        >>> derive(model, order=1).eigenfunction()[1]
+        b*sin(t) + cos(t)
+        """
+        with self._exactly("`solve` gives its values."):
+            return eigenfunction(self._quantity, of, self.order, dual=False)
+
+    def reproductive_value(self, of: str | None = None) -> Eigenfunction:
+        """What one case introduced at time t adds to the later epidemic (Bacaër and Gomes 2009, section 2).
+
+        >>> import seasonal_symbolic as ss
+        >>> model = ss.Model.cycle("1 + eps*cos(t)", ["a*exp(-b*x)"])
+        >>> derive(model, order=1).reproductive_value()[1]
+        -a*sin(t)
+        """
+        with self._exactly("`solve` gives its values."):
+            return eigenfunction(Quantity(self._quantity.model, growth=True), of, self.order, dual=True)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        found, accuracy = [*self._caution, *super().warnings], self._accuracy
+        if accuracy is None:
+            return tuple(found)
+        amplitude, leader = f"{self._quantity.model.amplitude} = {float(accuracy.amplitude):.6g}", accuracy.true.block
+        if self._block and leader and not set(leader) <= set(self._block):
+            found.append(
+                f"At {amplitude} the chain of {_listed(leader)} is the largest, but the series follows another."
+            )
+        if self._radius and abs(float(accuracy.amplitude)) > self._radius:
+            found.append(
+                f"{amplitude} is outside the radius of convergence, about {decimal(self._radius, 2)}. The "
+                "coefficients are right, but higher orders will not bring the sum closer. Try a Padé approximant."
+            )
+        return tuple(found)
+
+    def blocks(self) -> list[Block]:
+        if self._block is None:
+            return super().blocks()
+        note = "The model has separate chains of infection. The series is that of {}, the largest at amplitude 0."
+        return [*super().blocks(), note.format(_listed(self._block)) + " With other values another may be the largest."]
+
+    def to_json(self) -> dict[str, Any]:
+        content = super().to_json() | {"digits": self.digits, "block": self._block and list(dict.fromkeys(self._block))}
+        if self.digits is not None:
+            content["coefficients"] = [decimal(to_rational(term), self.digits) for term in self.formula.terms]
+        return content
+
+    @cached_property
+    def _radius(self) -> mp.mpf | None:
+        from seasonal_symbolic.checks.radius import estimate
+
+        found = self.order and not self.formula.exact and estimate(self._quantity.problem, self._quantity.values)
+        return found.value if found else None
+
+    def _rivals(self) -> list[tuple[str, mp.mpf]]:
+        rivals, quantity = super()._rivals(), self._quantity
+        if quantity.model.data:
+            with suppress(ModelError, PrecisionError):
+                fitted = Quantity(sinusoidal(quantity.model), quantity.type, quantity.growth).checked()
+                if (estimate := choose.solve(*fitted, digits=DIGITS)).digits >= self._digits():
+                    rivals.append(("data as one fitted sinusoid", estimate.value))
+        return rivals
+
+    @contextmanager
+    def _exactly(self, remedy: str) -> Iterator[None]:
+        with located(file=self._quantity.model.source):
+            try:
+                if self.digits is not None:
+                    raise NoFormula("the coefficients are decimals")
+                yield
+            except NoFormula as reason:
+                raise ModelError(f"there is no formula for this: {reason}", remedy=remedy) from None
+
+
+def derive(
+    model: Model, *, order: int = 2, numeric: bool = False, digits: int = 15, type: Types = None, growth: bool = False
+) -> Series:
+    """R0 as a series in the seasonal amplitude through `order`, with the parameters kept as symbols.
+
+    With `numeric`, the coefficients are decimals of `digits` digits at the model's values. `type` gives the type
+    reproduction number of some compartments instead, and `growth` the growth rate.
+
+    >>> import seasonal_symbolic as ss
+    >>> model = ss.Model.cycle("1 + epsilon*cos(omega*t)", ["a*exp(-b*x)", "exp(-c*x)"])
+    >>> derive(model, order=2)[2]
+    -a/(2*(omega**2 + (b + c)**2))
+    """
+    quantity = Quantity(model, type, growth)
+    with located(file=model.source):
+        order, digits = check_count(order, "order", 0, numeric_series.MAX_ORDER), check_digits(digits)
+        if quantity.abstract and (numeric or growth):
+            raise ModelError("the kernel is abstract", key="cycle.stages", remedy="Give stages for this result.")
+        if numeric or model.has_values and not quantity.abstract:
+            choose.require_control(*quantity.checked())
+        if numeric:
+            return _in_decimals(quantity, order, digits)
+        try:
+            formula, block = exact_series(quantity.problem, quantity.symbol, order, model.values)
+        except NoFormula as reason:
+            if not model.has_values or quantity.abstract:
+                raise ModelError(f"there is no formula: {reason}", remedy="With values, it has numbers.") from None
+            caution = f"There is no formula in the parameters: {reason}. The coefficients are for the model's values."
+            return _in_decimals(quantity, order, digits, caution)
+    return Series(formula, _quantity=quantity, _top=formula.coefficients, _block=block)
+
+
+def _in_decimals(quantity: Quantity, order: int, digits: int, *caution: str) -> Series:
+    problem, values = quantity.problem, quantity.values
+    found, reached = numeric_series.coefficients(problem, values, order, digits)
+    terms = tuple(shown(coefficient, reached) for coefficient in found)
+    formula = Formula(quantity.symbol, terms, amplitude=problem.amplitude, exact=problem.amplitude is None)
+    block = leading_block(problem, values) if len(blocks_at(problem, values)) > 1 else None
+    private: dict[str, Any] = {
+        "_top": terms,
+        "_block": block and block.names,
+        "_caution": caution + shortfall(reached, digits),
+    }
+    return Series(formula, reached, digits, _quantity=quantity, **private)
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return ", ".join(dict.fromkeys(names))

@@ -1,0 +1,90 @@
+"""What every derived formula can do: give its SymPy, its LaTeX, code, and a Python function."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import sympy as sp
+
+from seasonal_symbolic.api.quantity import Quantity
+from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.numerics.lambdify import Function, lambdify
+from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.series.definitions import written_out
+
+MAX_WRITTEN_OUT = 50_000
+"""The size of the largest expression in which definitions are replaced by their values."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Derived(Displayed):
+    """A formula with named definitions."""
+
+    formula: Formula
+    _quantity: Quantity = field(kw_only=True)
+    _meaning: str = field(kw_only=True, default="")
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        """The formula in the model's parameters. One that would fill many pages keeps the names in `definitions`."""
+        return self._for_user(self.formula.expr)
+
+    @property
+    def definitions(self) -> dict[sp.Symbol, sp.Expr]:
+        """The names in the printed formula, each in terms of the parameters and the names before it."""
+        return {name: self._quantity.model.restore(value) for name, value in self.formula.definitions.items()}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return ()
+
+    def __getitem__(self, order: int) -> sp.Expr:
+        """The coefficient of this power of the amplitude, in the same form as `expr`."""
+        return self._for_user(self.formula.factor * self.formula.terms[order])
+
+    def latex(self) -> str:
+        """The formula and its definitions as displayed equations, which need amsmath only."""
+        from seasonal_symbolic.output.latex import formula
+
+        return formula(self.formula)
+
+    def code(self, language: str) -> str:
+        """The formula as a function in "python", "r", "julia", "matlab" or "c"."""
+        from seasonal_symbolic.output.code import code
+
+        return code(self.formula, language, arguments=self._arguments(), defaults=self._defaults())
+
+    def lambdify(self, backend: Literal["mpmath", "numpy"] = "mpmath", *, digits: int | None = None) -> Function:
+        """The formula as a function of the parameters, whose defaults are the model's values. See `lambdify`."""
+        formula = self.formula
+        options: dict[str, Any] = {"arguments": self._arguments(), "values": self._defaults(), "digits": digits}
+        return lambdify(formula.expr, backend, definitions=formula.definitions, **options)
+
+    def blocks(self) -> list[Block]:
+        return [*self._quantity.preamble(), self.formula, f"{self._meaning} {self._quantity.convention}".strip()]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "quantity": self._quantity.name,
+            "convention": self._quantity.convention,
+            "amplitude": None if self.formula.amplitude is None else self.formula.amplitude.name,
+            "coefficients": list(map(plain, self.formula.coefficients)),
+            "definitions": {name.name: plain(value) for name, value in self.formula.definitions.items()},
+        }
+
+    def _for_user(self, expression: sp.Expr) -> sp.Expr:
+        return self._quantity.model.restore(written_out(expression, dict(self.formula.definitions), MAX_WRITTEN_OUT))
+
+    def _arguments(self) -> list[sp.Symbol]:
+        """Time, if the formula has it, then the model's parameters. A series in decimals takes the amplitude alone."""
+        parameters = self._quantity.model.parameters
+        if any(term.has(sp.Float) for term in self.formula.terms):
+            parameters = tuple(symbol for symbol in parameters if symbol == self._quantity.model.amplitude)
+        return [*[TIME] * any(term.has(TIME) for term in self.formula.terms), *parameters]
+
+    def _defaults(self) -> dict[sp.Symbol, sp.Expr]:
+        values = self._quantity.model.values
+        return {symbol: values[symbol] for symbol in self._arguments() if symbol in values}

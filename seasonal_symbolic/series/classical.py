@@ -1,0 +1,162 @@
+"""Order 0 as a formula: the classical R0, or growth rate, of the model at amplitude 0."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.expressions.formula import size
+from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.operator.problem import Problem, Term, Values
+from seasonal_symbolic.operator.rational import NoClosedForm, compact
+from seasonal_symbolic.operator.transforms import abscissa
+from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula, Scalar
+from seasonal_symbolic.series.definitions import Definitions, written_out
+from seasonal_symbolic.series.pencil import Channel, Link, Pencil, inverse, resting
+from seasonal_symbolic.series.steps import Steps
+from seasonal_symbolic.series.transfer import Factored
+
+MAX_ROOT_DEGREE = 12
+"""The largest matrix whose dominant eigenvalue is given by its equation."""
+
+UNKNOWN = sp.Dummy("z", real=True)
+_Matrix = list[list[sp.Expr]]
+
+
+class Root(NamedTuple):
+    value: sp.Expr
+    rational: bool = True
+    equation: sp.Expr | None = None
+    """An irreducible polynomial in `UNKNOWN` and the parameters of which the value is a zero, if one is known."""
+
+
+def classical(block: Problem, steps: Steps, values: Values) -> Root:
+    """The value of an irreducible block. The parameters' values only tell which factor of an equation holds it."""
+    if block.growth and block.differential:
+        rest, matrix = resting(block), [[sp.S.Zero] * block.size for _ in block.names]
+        for term in block.terms:
+            matrix[term.row][term.column] += term.coefficient.xreplace(rest)
+        return _dominant(matrix, steps, values, "A")
+    if block.growth:
+        return _lotka(block, steps, values)
+    return _dominant(_next_generation(block, steps, sp.S.Zero), steps, values, "K")
+
+
+def _next_generation(block: Problem, steps: Steps, s: sp.Expr) -> _Matrix:
+    """The next-generation matrix among the rows that new infections enter."""
+    rest = resting(block)
+
+    def links(terms: Sequence[Term]) -> tuple[Link, ...]:
+        return tuple(Link(t.row, Channel(t.column, t.stages), t.coefficient.xreplace(rest)) for t in terms)
+
+    gains = links(block.gains)
+    channels = tuple(dict.fromkeys(link.channel for link in gains))
+    pencil = Pencil(block.size, block.differential, links(block.moves), gains, channels, singular=False)
+    try:
+        reach = inverse(pencil, Factored(), s)
+    except NoClosedForm:
+        found = inverse(pencil, steps, s)
+        reach = {channel: {row: steps.expression(v) for row, v in found[channel].items()} for channel in found}
+
+    def entry(row: int, column: int) -> sp.Expr:
+        paths = (compact(link.coefficient * reach[link.channel].get(column, 0)) for link in gains if link.row == row)
+        return compact(sp.Add(*paths))
+
+    return [[entry(row, column) for column in pencil.rows] for row in pencil.rows]
+
+
+def _lotka(block: Problem, steps: Steps, values: Values) -> Root:
+    """The s at which the next-generation matrix, with every stage damped by exp(-s x), has spectral radius 1."""
+    own = Steps(Definitions(s for term in block.terms for s in sp.Tuple(term.coefficient, *term.stages).free_symbols))
+    matrix = [[written_out(e, own.definitions) for e in row] for row in _next_generation(block, own, UNKNOWN)]
+    if all(entry.is_rational_function(UNKNOWN) for row in matrix for entry in row):
+        try:
+            determinant = Factored().settle(sp.Add(*_characteristic(matrix, Factored())))
+            return _largest(sp.numer(determinant), steps, values)
+        except NoClosedForm:
+            pass
+    inner = sp.Dummy("w", real=True)
+    radius = matrix[0][0]
+    if len(matrix) > 1:
+        coefficients = _characteristic(matrix, Factored())
+        radius = LargestRoot(sp.Add(*(c * inner**k for k, c in enumerate(coefficients))), inner)
+    edge = abscissa([stage for term in block.terms for stage in term.stages], values)
+    return Root(LargestRoot(radius - 1, UNKNOWN, edge), False)
+
+
+def _dominant(matrix: _Matrix, steps: Steps, values: Values, letter: str) -> Root:
+    """The largest real eigenvalue of an irreducible matrix with no negative entry off its diagonal."""
+    if len(matrix) == 1:
+        return Root(matrix[0][0])
+    if len(matrix) > MAX_ROOT_DEGREE:
+        raise NoFormula(f"order 0 is an eigenvalue of a matrix with more than {MAX_ROOT_DEGREE} rows")
+    try:
+        polynomial = _polynomial(_characteristic(matrix, Factored()))
+        factors = sp.Mul.make_args(sp.numer(Factored().settle(polynomial)))
+        positive = sp.Mul(*(factor for factor in factors if letter == "A" or factor.as_base_exp()[0] != UNKNOWN))
+        found = _largest(positive, steps, values)
+    except NoClosedForm:
+        found = Root(sp.nan, False)
+    trace = sp.Add(*(matrix[k][k] for k in range(len(matrix))))
+    if found.rational:
+        return Root(trace) if size(trace) < size(found.value) and _are_equal(trace, found.value) else found
+    if found.value is not sp.nan and len(matrix) > 2 and found.equation is not None:
+        return found
+    names = steps.definitions
+    named = [[names.constant(f"{letter}_{i}_{j}", e) for j, e in enumerate(row, 1)] for i, row in enumerate(matrix, 1)]
+    if len(matrix) == 2:
+        (a, b), (c, d) = named
+        return found._replace(value=(a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2)
+    coefficients = _characteristic([list(map(steps.convert, row)) for row in named], steps)
+    return Root(LargestRoot(_polynomial(list(map(steps.expression, coefficients))), UNKNOWN), False)
+
+
+def _are_equal(first: sp.Expr, second: sp.Expr) -> bool:
+    try:
+        return Factored().is_zero(first - second)
+    except NoClosedForm:
+        return False
+
+
+def _polynomial(coefficients: Sequence[sp.Expr]) -> sp.Expr:
+    return sp.Add(*(coefficient * UNKNOWN**power for power, coefficient in enumerate(coefficients)))
+
+
+def _characteristic(matrix: Sequence[Sequence[Scalar]], arithmetic: Arithmetic) -> list[Scalar]:
+    """The coefficients of det(z - matrix) from the constant up, by Faddeev and LeVerrier's recursion."""
+    places, total, settle = range(len(matrix)), arithmetic.total, arithmetic.settle
+    coefficients, product = [arithmetic.number(1)], [list(row) for row in matrix]
+    for k in range(1, len(matrix) + 1):
+        coefficients.append(settle(arithmetic.number(-1, k) * total(product[i][i] for i in places)))
+        if k < len(matrix):
+            for i in places:
+                product[i][i] = settle(product[i][i] + coefficients[-1])
+            product = [[settle(total(row[m] * product[m][j] for m in places)) for j in places] for row in matrix]
+    return coefficients[::-1]
+
+
+def _largest(product: sp.Expr, steps: Steps, values: Values) -> Root:
+    """The largest real zero of a product of irreducible polynomials. It is simple, so it never changes factor."""
+    factors = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(product) if factor.has(UNKNOWN)]
+    if len(factors) > 1 and product.free_symbols - {UNKNOWN} <= values.keys():
+        factors = [max(factors, key=lambda factor: _height(factor, values))]
+    exact = Factored()
+    *lower, top = sp.Poly(sp.Mul(*factors), UNKNOWN, domain=sp.EX).all_coeffs()[::-1]
+    lower = [exact.settle(coefficient / top) for coefficient in lower]
+    if len(lower) == 1:
+        return Root(exact.settle(-lower[0]))
+    equation = factors[0] if len(factors) == 1 else None
+    if len(lower) == 2:
+        total = steps.definitions.constant("C", exact.settle(-lower[1]))
+        return Root((total + sp.sqrt(exact.settle(lower[1] ** 2 - 4 * lower[0]))) / 2, False, equation)
+    named = [steps.definitions.constant("C", coefficient) for coefficient in lower]
+    return Root(LargestRoot(_polynomial([*named, sp.S.One]), UNKNOWN), False, equation)
+
+
+def _height(polynomial: sp.Expr, values: Values) -> float:
+    try:
+        return numbers([LargestRoot(polynomial, UNKNOWN)], values, 30)[0]
+    except (ModelError, PrecisionError):
+        return float("-inf")

@@ -1,0 +1,82 @@
+"""Which problems have a series in the amplitude."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.operator.problem import Problem
+from seasonal_symbolic.operator.rational import vanishes
+from seasonal_symbolic.operator.reduce import ONE_STEP
+from seasonal_symbolic.operator.stages import is_delay
+from seasonal_symbolic.series.pencil import resting
+
+
+class NoSeries(ModelError):
+    """The model is sound, but has no series in its amplitude."""
+
+
+def no_series(cause: str, remedy: str = "") -> NoSeries:
+    return NoSeries(f"there is no series: {cause}", remedy=f"{remedy} `solve` gives the number.".strip())
+
+
+def seasons(problem: Problem) -> list[sp.Expr]:
+    """Every expression through which time or the amplitude acts."""
+    state = problem.state.derivatives.values() if problem.state else ()
+    return [*(term.coefficient for term in problem.terms), *state]
+
+
+def rewritten(problem: Problem, change: Callable[[sp.Expr], sp.Expr]) -> Problem:
+    """The problem with each of its `seasons` changed."""
+    gains, moves = (
+        tuple(replace(t, coefficient=change(t.coefficient)) for t in ts) for ts in (problem.gains, problem.moves)
+    )
+    state = problem.state
+    if state is not None:
+        state = replace(state, derivatives={name: change(rate) for name, rate in state.derivatives.items()})
+    return replace(problem, gains=gains, moves=moves, state=state)
+
+
+def is_discrete(problem: Problem) -> bool:
+    return all(term.stages == ONE_STEP for term in problem.terms)
+
+
+def trimmed(block: Problem) -> Problem:
+    """The block without a disease-free state that it does not use."""
+    uses = block.state and any(term.coefficient.has(*block.state.derivatives) for term in block.terms)
+    return block if uses else replace(block, state=None)
+
+
+def require_series(block: Problem) -> None:
+    """Refuse an irreducible block whose answer has no series about a constant problem with a simple eigenvalue."""
+    amplitude, rest = block.amplitude, resting(block)
+    seasonal = any(season.has(TIME) for season in seasons(block))
+    if seasonal and amplitude is None:
+        remedy = 'Write the season as 1 + epsilon*(...), or name its amplitude with amplitude = "...".'
+        raise no_series("the model has seasons but no amplitude", remedy)
+    if amplitude is None:
+        return
+    if any(season.xreplace({amplitude: sp.S.Zero}).has(TIME) for season in seasons(block)):
+        remedy = f"Make every season proportional to {amplitude}."
+        raise no_series(f"the model is still seasonal at {amplitude} = 0", remedy)
+    if block.state is not None and block.state.rest is None:
+        raise no_series(f"no stable disease-free equilibrium was found at {amplitude} = 0")
+    stages = [stage for term in block.terms for stage in term.stages]
+    if any(part.has(amplitude) for part in [*stages, block.period or sp.S.One]):
+        raise no_series(f"the amplitude {amplitude} appears in a stage or in the period")
+    if seasonal and not block.differential and all(map(is_delay, stages)):
+        raise no_series("a loop made only of fixed delays is not analytic in the amplitude", "Spread one delay.")
+    at_rest = {term.coefficient: term.coefficient.xreplace(rest) for term in block.terms}
+    if any(value.has(sp.zoo, sp.nan) for value in at_rest.values()):
+        raise no_series(f"the model is singular at {amplitude} = 0")
+    left = block.without(
+        lambda term: at_rest[term.coefficient] != term.coefficient and vanishes(at_rest[term.coefficient])
+    )
+    if [part.size for part in left.blocks()] != [block.size]:
+        raise no_series(f"a path of infection closes at {amplitude} = 0", "Give it a part that is not seasonal.")
+
+
+def frequency(problem: Problem) -> sp.Expr:
+    return sp.S.One if problem.period is None else 2 * sp.pi / problem.period
