@@ -94,8 +94,9 @@ def bound(body: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Symbol]:
 
 
 def _is_negative(term: sp.Expr) -> bool:
-    number = term.args[0] if term.is_Mul else term
-    return number.p < 0 if number.is_Rational else bool(number.is_Number and number.is_extended_negative)
+    if term.is_Mul:
+        return sum(_is_negative(base) for base, exponent in _powers(term) if base.is_Number and exponent == 1) % 2 == 1
+    return term.p < 0 if term.is_Rational else bool(term.is_Number and term.is_extended_negative)
 
 
 def _factors(term: sp.Expr) -> Iterator[Power]:
@@ -106,13 +107,30 @@ def _factors(term: sp.Expr) -> Iterator[Power]:
             yield (factor.base, factor.exp) if factor.is_Pow else (factor, sp.S.One)
 
 
+@lru_cache(maxsize=4096)
 def _powers(term: sp.Expr) -> list[Power]:
-    return sorted(_factors(term), key=lambda power: (_key(power[0]), power[1] is not sp.S.One))
+    """SymPy spreads a number over a sum, as in pi*(t/6 - s/6) or x*(-a - b). Here it is drawn out again."""
+    number, powers = sp.S.One, []
+    for base, exponent in _factors(term):
+        if base.is_Rational and exponent is sp.S.One:
+            number *= base
+            continue
+        if base.is_Add and exponent is sp.S.One and term.is_Mul and (shared := _shared_number(base)) != 1:
+            number, base = number * shared, sp.Add(*(part / shared for part in base.args))
+        powers.append((base, exponent))
+    powers += [(number, sp.S.One)] * (number != 1)
+    return sorted(powers, key=lambda power: (_key(power[0]), power[1] is not sp.S.One))
+
+
+def _shared_number(total: sp.Add) -> sp.Rational:
+    numbers = [part.as_coeff_Mul(rational=True)[0] for part in total.args]
+    size = abs(numbers[0]) if len(set(map(abs, numbers))) == 1 else sp.S.One
+    return -size if all(number.p < 0 for number in numbers) else size
 
 
 def _term_key(term: sp.Expr) -> tuple:
-    """Alphabetical, with higher powers of a letter first."""
-    return tuple(
+    """Alphabetical, with higher powers of a letter first and imaginary terms last."""
+    return sp.I in term.args, *(
         (_key(base), -exponent.p if exponent.is_Integer else 0)
         for base, exponent in _powers(term)
         if not (base.is_Number and exponent is sp.S.One)

@@ -14,6 +14,7 @@ from seasonal_symbolic.output.plain import plain
 
 VALUE_DIGITS = 7
 """Of the decimal beside a value that is written as an expression."""
+_LONGEST_DECIMAL = 30
 
 
 def model_blocks(model: Model) -> list[Block]:
@@ -81,21 +82,29 @@ def _seasons(model: Model) -> list[Block]:
 
 
 def _values(model: Model) -> list[Block]:
-    rows = [[symbol, written, _in_decimals(model, symbol)] for symbol, written in model.relations.items()]
+    rows = [[symbol, *_value(written, model.values.get(symbol))] for symbol, written in model.relations.items()]
     columns = 2 + any(row[2] != "" for row in rows)
     blocks: list[Block] = [Table(("parameter", "value", "in decimals")[:columns], [row[:columns] for row in rows])]
     lacking = [symbol for symbol in model.parameters if symbol not in model.values]
     return blocks * bool(rows) + [f"Without a value: {listed(lacking)}."] * bool(lacking)
 
 
-def _in_decimals(model: Model, symbol: sp.Symbol) -> Cell:
-    """The value, unless it is a decimal as it is written."""
-    written, value = model.relations[symbol], model.values.get(symbol)
-    if value is None or (written.is_Rational and "/" not in plain(written)):
-        return ""
-    if value.is_Integer:
-        return value
+def _value(written: sp.Expr, value: sp.Expr | None) -> tuple[Cell, Cell]:
+    """A value as it is written and, unless that is a decimal, in decimals."""
+    if (exact := _exact_decimal(written)) is not None:
+        return exact, ""
+    if value is None:
+        return written, ""
+    if (exact := _exact_decimal(value)) is not None:
+        return written, exact
     try:
-        return sp.Float(decimal(numbers([value], {}, VALUE_DIGITS + 5)[0], VALUE_DIGITS), VALUE_DIGITS)
+        return written, sp.Float(decimal(numbers([value], {}, 2 * VALUE_DIGITS)[0], VALUE_DIGITS), VALUE_DIGITS)
     except (ModelError, PrecisionError):
-        return ""
+        return written, ""
+
+
+def _exact_decimal(value: sp.Expr) -> sp.Expr | None:
+    if not value.is_Rational or value.is_Integer:
+        return value if value.is_Integer else None
+    texts = ((decimal(value, digits), digits) for digits in range(1, _LONGEST_DECIMAL))
+    return next((sp.Float(text, digits) for text, digits in texts if sp.Rational(text) == value), None)

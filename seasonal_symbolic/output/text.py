@@ -1,6 +1,5 @@
 """Results as text for a terminal."""
 
-import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -13,12 +12,11 @@ from seasonal_symbolic.output.arrange import has_remainder, orders
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.plain import plain, signed_sum
-
-__all__ = ["plain", "render"]
+from seasonal_symbolic.output.wrap import wrapped
 
 WIDTH = 100
 _NARROWEST_COLUMN = 16
-_BREAKS = (re.compile(r"(?= [-+] )|(?= \* )|(?<=,)(?= )"), re.compile(r"(?=[*/])"))
+_INDENT = "    "
 
 
 def render(blocks: Iterable[Block], *, width: int = WIDTH) -> str:
@@ -48,7 +46,7 @@ def _lines(block: Block, width: int) -> list[str]:
         case Equation(left, right) if isinstance(right, sp.MatrixBase):
             return _matrix(_cell(left), right, width)
         case Equation(left, right):
-            return _wrapped(f"{_cell(left)} = {_cell(right)}", width)
+            return wrapped(f"{_cell(left)} = {_cell(right)}", width, _INDENT)
         case Formula():
             return _series(block, width) + _definitions(block, width)
         case Table(header, rows):
@@ -63,34 +61,19 @@ def _paragraph(text: str, width: int) -> list[str]:
     return [part for line in text.splitlines() for part in wrapper.wrap(line) or [""]]
 
 
-def _wrapped(text: str, width: int, indent: str = "    ") -> list[str]:
-    """A formula broken before a sign where that is enough, and between factors otherwise."""
-    room = width - len(indent)
-    pieces = [
-        piece for term in _BREAKS[0].split(text) for piece in (_BREAKS[1].split(term) if len(term) > room else [term])
-    ]
-    lines = [""]
-    for piece in pieces:
-        if len(lines[-1]) + len(piece) > width and lines[-1].strip():
-            lines.append(indent + piece.lstrip())
-        else:
-            lines[-1] += piece
-    return lines
-
-
 def _series(formula: Formula, width: int) -> list[str]:
     terms = [_order(term, order, formula) for order, term in orders(formula)]
     if has_remainder(formula):
         terms.append(f"O({plain(formula.amplitude ** len(formula.terms))})")
     if terms in ([], ["1"]):
-        return _wrapped(f"{formula.name} = {plain(formula.factor) if terms else 0}", width)
+        return wrapped(f"{formula.name} = {plain(formula.factor) if terms else 0}", width, _INDENT)
     opening, closing = ("", "") if formula.factor == 1 else (f"{_multiplier(formula.factor)} * (", ")")
     line = f"{formula.name} = {opening}{signed_sum(terms)}{closing}"
     if len(line) <= width or len(terms) == 1:
-        return _wrapped(line, width)
+        return wrapped(line, width, _INDENT)
     rows = [f"    - {term[1:]}" if term[0] == "-" else f"    + {term}" for term in terms[1:]]
     first = [f"{formula.name} = {opening}", f"      {terms[0]}"] if opening else [f"{formula.name} = {terms[0]}"]
-    return [line for row in [*first, *rows, closing] if row for line in _wrapped(row, width, " " * 8)]
+    return [line for row in [*first, *rows, closing] if row for line in wrapped(row, width, " " * 8)]
 
 
 def _order(term: sp.Expr, order: int, formula: Formula) -> str:
@@ -106,7 +89,7 @@ def _multiplier(expression: sp.Expr) -> str:
 
 def _definitions(formula: Formula, width: int) -> list[str]:
     rows = [f"  {plain(name)} = {plain(value)}" for name, value in formula.definitions.items()]
-    return ["where", *(line for row in rows for line in _wrapped(row, width, " " * 6))] if rows else []
+    return ["where", *(line for row in rows for line in wrapped(row, width, " " * 6))] if rows else []
 
 
 def _matrix(name: str, matrix: sp.ImmutableMatrix, width: int) -> list[str]:
@@ -119,7 +102,7 @@ def _matrix(name: str, matrix: sp.ImmutableMatrix, width: int) -> list[str]:
     lines = [f"{name} is {matrix.rows} by {matrix.cols}, and zero but for these entries (row, column):"]
     for i, row in enumerate(cells, 1):
         for j, cell in enumerate(row, 1):
-            lines += _wrapped(f"  ({i}, {j}): {cell}", width, " " * 6) if cell != "0" else []
+            lines += wrapped(f"  ({i}, {j}): {cell}", width, " " * 6) if cell != "0" else []
     return lines
 
 
@@ -138,7 +121,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[Cell]], width: int) ->
 
 
 def _folded(cell: Cell, width: int) -> list[str]:
-    return (_paragraph(_cell(cell), width) or [""]) if isinstance(cell, str) else _wrapped(plain(cell), width, "  ")
+    return (_paragraph(_cell(cell), width) or [""]) if isinstance(cell, str) else wrapped(plain(cell), width, "  ")
 
 
 def _row(cells: Sequence[str], widths: Sequence[int]) -> str:

@@ -1,0 +1,176 @@
+"""A formula as a function in Python, R, Julia, MATLAB or C."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.expressions.names import canonical, listed, quoted
+from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.numerics.evaluate import float_values, run
+from seasonal_symbolic.numerics.precision import agreeing_digits, decimal
+from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.output.arrange import has_remainder, orders
+from seasonal_symbolic.output.characters import printable
+from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.output.source.languages import LANGUAGES, Language
+from seasonal_symbolic.output.source.printers import coefficients, double
+from seasonal_symbolic.output.wrap import wrapped
+
+WIDTH = 100
+LONGEST_NAME = 60
+"""MATLAB reads 63 characters of a name."""
+_LONGEST_SUM = 200
+"""Longer sums are added up in parts, since compilers recurse once for each term."""
+_TEST_DIGITS = 8
+_FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.cot, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.gamma)
+_ALLOWED = (sp.Symbol, sp.Rational, sp.Float, sp.Add, sp.Mul, sp.Pow, sp.Abs, sp.Min, sp.Max, *_FUNCTIONS)
+_LACKING = {sp.Integral: "an integral", sp.Sum: "an infinite sum", LargestRoot: "the root of a transcendental equation"}
+
+Values = Mapping[sp.Symbol, sp.Expr]
+Step = tuple[sp.Symbol, sp.Expr]
+
+
+def language_named(name: object) -> Language:
+    if (found := LANGUAGES.get(str(name).lower())) is None:
+        raise ModelError(f"there is no language {quoted(name)}", key="code", remedy=f"Choose {listed(LANGUAGES)}.")
+    return found
+
+
+def code(
+    formula: Formula,
+    language: str,
+    *,
+    arguments: Sequence[sp.Symbol],
+    defaults: Values | None = None,
+    description: str = "",
+) -> str:
+    """A function of the arguments, and of whatever else the formula leaves open, in double precision.
+
+    >>> a, b = sp.symbols("a lambda")
+    >>> print(code(Formula("R_0", (a / (2 * b),)), "c", arguments=[a, b]))  # doctest: +ELLIPSIS
+    // R0, written by seasonal-symbolic...
+    double R0(double a, double lambda)
+    {
+        const double result = (1.0/2.0)*a/lambda;
+        return result;
+    }
+    """
+    target, defaults, steps = language_named(language), defaults or {}, _steps(formula)
+    nodes = {node for _, value in steps for node in _nodes(value)}
+    assigned = [name for name, _ in steps]
+    left_open = {node for node in nodes if isinstance(node, sp.Symbol | sp.re | sp.im)} - {*arguments, *assigned}
+    inputs = sorted([*arguments, *sorted(left_open, key=plain)], key=lambda symbol: symbol in defaults)
+    has_gamma, has_root = (any(isinstance(node, kind) for node in nodes) for kind in (sp.gamma, LargestRoot))
+    name = _identifier(formula.name.replace("R_0", "R0"))
+    names = _identifiers([*inputs, *assigned[:-1]], target, {name, "result", *["gamma"] * has_gamma})
+    printer = target.printer(names | {assigned[-1]: "result"})
+    given = {names[symbol]: double(defaults[symbol]) if symbol in defaults else None for symbol in inputs}
+    body = [_assignment(printer.text(symbol), printer.text(value), target) for symbol, value in steps]
+    function = [part for line in [*target.opening(name, given), *body, *target.closing] for part in _cut(line, target)]
+    helpers = [target.largest_root] * has_root
+    parts = [
+        "\n".join(_comment([*_about(formula, name, description, defaults), *_renamed(names, inputs)], target)),
+        "\n".join([*target.imports, *[target.gamma_import] * has_gamma]).strip(),
+        *(helpers + ["\n".join(function)] if target.helpers_first else ["\n".join(function)] + helpers),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _steps(formula: Formula) -> list[Step]:
+    """The assignments: the definitions, each coefficient of a series, and last the result."""
+    steps: list[Step] = []
+
+    def add(symbol: sp.Symbol, value: sp.Expr) -> sp.Symbol:
+        for long in (node for node in sp.postorder_traversal(value) if node.is_Add and len(node.args) > _LONGEST_SUM):
+            runs = (sp.Add(*long.args[k : k + _LONGEST_SUM]) for k in range(0, len(long.args), _LONGEST_SUM))
+            return add(symbol, value.xreplace({long: sp.Add(*(add(sp.Dummy("part"), run) for run in runs))}))
+        steps.append((symbol, value))
+        return symbol
+
+    for symbol, value in formula.definitions.items():
+        add(symbol, value)
+    terms = list(formula.terms)
+    for order, term in orders(formula):
+        if order and not term.is_Atom:
+            terms[order] = add(sp.Dummy(f"order_{order}"), term)
+    add(sp.Dummy("result"), replace(formula, terms=tuple(terms)).expr)
+    return steps
+
+
+def _nodes(node: sp.Basic) -> Iterator[sp.Basic]:
+    """Every part of the expression, which is refused if a language's own functions cannot compute it."""
+    yield node
+    if isinstance(node, sp.re | sp.im) and node.args[0].is_Symbol:
+        return
+    parts = coefficients(node) if isinstance(node, LargestRoot) else node.args if isinstance(node, _ALLOWED) else None
+    if parts is None and node not in (sp.pi, sp.E):
+        what = _LACKING.get(type(node)) or quoted(plain(node))
+        remedy = "Ask for numeric coefficients (--numeric), or use lambdify in Python."
+        raise ModelError(f"the formula holds {what}, which is not written as code", key="code", remedy=remedy)
+    for part in parts or ():
+        yield from _nodes(part)
+
+
+def _identifier(name: str) -> str:
+    word = re.sub(r"\W+", "_", canonical(name), flags=re.ASCII)[:LONGEST_NAME]
+    return word if word[:1].isalpha() else f"v{word}"
+
+
+def _identifiers(symbols: Iterable[sp.Basic], target: Language, taken: set[str]) -> dict[sp.Basic, str]:
+    """An ASCII name for each symbol. One that the language or an earlier symbol has gets an underscore."""
+    names, taken = {}, {"pi", *taken}
+    for symbol in symbols:
+        stem = name = _identifier(plain(symbol).rstrip(")"))
+        count = 0
+        while name in taken or re.fullmatch(target.reserved, name):
+            count += 1
+            name = f"{stem}_{count}_" if count > 1 else f"{stem}_"
+        names[symbol] = name
+        taken.add(name)
+    return names
+
+
+def _assignment(name: str, value: str, target: Language) -> str:
+    """Python goes on to the next line only within brackets."""
+    line = "    " + target.assignment.format(name, value)
+    return line if len(line) <= WIDTH else "    " + target.assignment.format(name, f"({value})")
+
+
+def _cut(line: str, target: Language) -> list[str]:
+    *lines, last = wrapped(line, WIDTH, " " * 8, trailing=True)
+    return [*(part + target.continuation for part in lines), last]
+
+
+def _about(formula: Formula, name: str, description: str, defaults: Values) -> list[str]:
+    series = f" as a series in {formula.amplitude} through order {len(formula.terms) - 1}" * has_remainder(formula)
+    caution = "It is computed as written, in double precision, and loses digits where terms cancel."
+    return [f"{name}{series}, written by seasonal-symbolic.", caution, description, _test_value(formula, defaults)]
+
+
+def _test_value(formula: Formula, defaults: Values) -> str:
+    """The value that the code should give, and a warning if doubles do not reach it."""
+    try:
+        program = Program([formula.expr], formula.definitions)
+        (value,) = run(program, defaults, 2 * _TEST_DIGITS)
+    except (ModelError, PrecisionError):
+        return ""
+    rounded = complex(program.floats(float_values(defaults))[0]).real
+    reached = abs(rounded) < float("inf") and (rounded == value or agreeing_digits(rounded, value) >= _TEST_DIGITS - 1)
+    warning = "" if reached else " WARNING: double precision does not reach it there. Use lambdify in Python."
+    return f"At the model's values the formula is {decimal(value, _TEST_DIGITS)}.{warning}"
+
+
+def _renamed(names: Mapping[sp.Basic, str], inputs: Sequence[sp.Basic]) -> list[str]:
+    changes = [f"{names[symbol]} is {plain(symbol)}" for symbol in inputs if names[symbol] != plain(symbol)]
+    return [f"Here {', '.join(changes)}."] * bool(changes)
+
+
+def _comment(paragraphs: Iterable[str], target: Language) -> list[str]:
+    """A backslash, or its trigraph, would carry a comment of C over to the next line."""
+    texts = (re.sub(r"\\|\?(?=\?)", " ", printable(paragraph)) for paragraph in paragraphs)
+    return [f"{target.comment} {line}" for text in texts for line in textwrap.wrap(text, WIDTH - 3)]

@@ -1,0 +1,1 @@
+"""The parts of the code printer: expressions, and the function round them in each language."""

@@ -1,0 +1,115 @@
+"""SymPy's code printers, with safe names, numbers that fit a double, and terms in reading order."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+from sympy.printing.c import C99CodePrinter
+from sympy.printing.julia import JuliaCodePrinter
+from sympy.printing.numpy import NumPyPrinter
+from sympy.printing.octave import OctaveCodePrinter
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.rcode import RCodePrinter
+
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.output.arrange import numeral, summands
+from seasonal_symbolic.output.plain import signed_sum
+
+_LARGEST_INTEGER = 2**31 - 1
+
+
+class Printer:
+    """What every language needs on top of SymPy's printer. `names` gives each symbol's identifier."""
+
+    root = "largest_root({})"
+    """The call that takes a polynomial's coefficients, highest power first."""
+    parenthesize: Any
+
+    def __init__(self, names: Mapping[sp.Basic, str]) -> None:
+        super().__init__({"order": "none"})  # type: ignore[call-arg]
+        self.names = names
+
+    def text(self, expression: sp.Expr) -> str:
+        return self._print(expression)
+
+    def _print(self, node: Any, **options: Any) -> str:
+        if isinstance(node, sp.Symbol | sp.re | sp.im):
+            return self.names[node]
+        if isinstance(node, sp.Float) or isinstance(node, sp.Rational) and max(abs(node.p), node.q) > _LARGEST_INTEGER:
+            return double(node)
+        if isinstance(node, sp.Add):
+            return signed_sum([self.parenthesize(term, PRECEDENCE["Add"], strict=True) for term in summands(node)])
+        if isinstance(node, LargestRoot):
+            found = coefficients(node) or []
+            return self.root.format(", ".join(map(self._print, found)), len(found) - 1)
+        if isinstance(node, sp.cot):
+            return f"(1/{self._print(sp.tan(node.args[0], evaluate=False))})"
+        if node is sp.E:
+            return self._print(sp.exp(1, evaluate=False))
+        return str(super()._print(node, **options))  # type: ignore[misc]
+
+
+class Python(Printer, NumPyPrinter):
+    def _print_gamma(self, node: sp.gamma) -> str:
+        return f"scipy.special.gamma({self._print(node.args[0])})"
+
+    def _print_Min(self, node: sp.Min | sp.Max) -> str:
+        first, *rest = node.args
+        name = "minimum" if isinstance(node, sp.Min) else "maximum"
+        return f"numpy.{name}({self._print(first)}, {self._print(node.func(*rest, evaluate=False))})"
+
+    _print_Max = _print_Min
+
+
+class R(Printer, RCodePrinter):
+    def _print_Min(self, node: sp.Min | sp.Max) -> str:
+        return f"p{type(node).__name__.lower()}({', '.join(map(self._print, node.args))})"
+
+    _print_Max = _print_Min
+
+    def _print_Pi(self, node: sp.Expr) -> str:
+        return "pi"
+
+
+class Julia(Printer, JuliaCodePrinter):
+    def text(self, expression: sp.Expr) -> str:
+        """For numbers only: Julia broadcasts the whole function."""
+        return super().text(expression).replace(" .* ", " * ").replace(" ./ ", " / ").replace(" .^ ", "^")
+
+
+class Matlab(Printer, OctaveCodePrinter):
+    pass
+
+
+class C(Printer, C99CodePrinter):
+    root = "largest_root((double[]){{{}}}, {}, INFINITY)"
+
+    def __init__(self, names: Mapping[sp.Basic, str]) -> None:
+        super().__init__(names)
+        self.math_macros: dict[sp.Expr, str] = {}  # M_SQRT2 and its like are not standard C.
+
+    def _print_Pi(self, node: sp.Expr) -> str:
+        return repr(math.pi)
+
+
+def double(number: sp.Expr) -> str:
+    """The nearest double, as all five languages write it."""
+    value = float(numeral(number)) if number.is_Float else float(number.evalf(30))
+    if not math.isfinite(value) or number != 0 and abs(value) < 1e-300:
+        raise ModelError("a number in the formula is beyond double precision", remedy="Use a lower order, or lambdify.")
+    return repr(value)
+
+
+def coefficients(root: LargestRoot) -> list[sp.Expr] | None:
+    """Those of the root's equation, highest power first, if it is a polynomial."""
+    equation, unknown = root.args[:2]
+    if not equation.is_polynomial(unknown):
+        return None
+    by_power: dict[int, sp.Expr] = {}
+    for term in sp.Add.make_args(equation):
+        constant, rest = term.as_independent(unknown, as_Add=False)
+        for (power,), factor in sp.Poly(rest, unknown).terms():
+            by_power[power] = by_power.get(power, sp.S.Zero) + constant * factor
+    return [by_power.get(power, sp.S.Zero) for power in range(max(by_power), -1, -1)]
