@@ -41,7 +41,7 @@ def total(terms: tuple[sp.Expr, ...]) -> sp.Expr:
 
 
 class _Parser:
-    def __init__(self, found: tuple[Token, ...], scope: Scope):
+    def __init__(self, found: tuple[Token, ...], scope: Scope) -> None:
         self.tokens, self.scope, self.place, self.nesting = found, scope, 0, 0
 
     @property

@@ -37,6 +37,8 @@ class Draft:
     """Whether the amplitude was added to scale the data, the model having none of its own."""
     data: Mapping[str, Data]
     death_rates: Mapping[str, sp.Expr]
+    sinusoids: bool = False
+    """Whether each data curve is cut down to its mean and first harmonic."""
 
 
 def placeholder(name: str) -> sp.Expr:
@@ -73,6 +75,10 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
     used = [symbol for symbol in scope.parameters.values() if symbol in symbols]
     amplitude, scales_data = _amplitude(specification, scope, used, bool(data))
     if amplitude is not None and scales_data:
+        if relations.get(amplitude, 1) != 1 and "amplitude" not in specification:
+            cause = f"no expression uses {amplitude}, so it would scale the data's swing about their mean"
+            remedy = f'Remove the value, or add amplitude = "{amplitude}" at the top of the file if that is meant.'
+            raise ModelError(cause, key=f"values.{amplitude}", remedy=remedy)
         used.append(amplitude)
         relations.setdefault(amplitude, sp.S.One)
     phases = frozenset(used) - set().union(*map(_outside_phases, parts + constants), *timing.symbols())

@@ -11,8 +11,8 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.expressions.functions import PERIOD
 from seasonal_symbolic.expressions.names import canonical, suggestion
 from seasonal_symbolic.model import draft, lines, periods, structure, tables
-from seasonal_symbolic.model.data.source import Data
 from seasonal_symbolic.model.data.seasons import Reading, read_season
+from seasonal_symbolic.model.data.source import Data
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Structure
 from seasonal_symbolic.model.values import assumed, missing, resolve
@@ -26,7 +26,7 @@ Table = Mapping[Any, Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """An epidemic model with seasons. Read one with `load`, or build one with `cycle`, `equations`, `kernel` or `steps`.
+    """An epidemic model with seasons. It comes from `load`, or from `cycle`, `equations`, `kernel` or `steps`.
 
     Every expression may be text, a number or SymPy. SymPy symbols are matched by name, and floats are read as decimals.
 
@@ -255,8 +255,7 @@ def build(specification: Mapping[str, Any], source: str | None = None) -> Model:
 
 def sinusoidal(model: Model) -> Model:
     """The model with each of its data functions cut down to its mean and first harmonic."""
-    data = {name: table.as_sinusoid() for name, table in model._draft.data.items()}
-    return _assemble(replace(model._draft, data=data), model._written, model.name, model.source)
+    return _assemble(replace(model._draft, sinusoids=True), model._written, model.name, model.source)
 
 
 def _assemble(base: draft.Draft, written: Mapping[sp.Symbol, sp.Expr], name: str, source: str | None) -> Model:
@@ -267,10 +266,11 @@ def _assemble(base: draft.Draft, written: Mapping[sp.Symbol, sp.Expr], name: str
     data, curves, pinned = {}, {}, set(period.pinned)
     for key, table in base.data.items():
         with located(key=f"data.{key}"):
-            data[key] = reading = read_season(key, table, period.length, base.death_rates.get(key), known)
+            reading = read_season(key, table, period.length, base.death_rates.get(key), known)
+        data[key] = reading = reading._sinusoid() if base.sinusoids else reading
         scale = base.amplitude if base.scales_data else 1
-        curves[draft.placeholder(key)] = reading.mean + scale * (reading.function - reading.mean)
-        pinned |= reading.pinned
+        curves[draft.placeholder(key)] = reading.mean + scale * (reading._function - reading.mean)
+        pinned |= reading._pinned
     signed = base.phases | {base.amplitude}
     symbols = Frozen({s: assumed(s, known.get(s), signed=s in signed) for s in base.scope.parameters.values()})
     rules = (Frozen(period.retuned), Frozen(curves), Frozen(_given_period(period.length)), symbols)

@@ -1,0 +1,162 @@
+"""Which column holds the times, which the years, and which the values."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.names import listed
+from seasonal_symbolic.model.data import words
+from seasonal_symbolic.model.data.calendar import is_packed
+from seasonal_symbolic.model.data.cells import Row
+from seasonal_symbolic.model.data.labels import is_calendar, label
+from seasonal_symbolic.model.data.layout import Table
+from seasonal_symbolic.model.data.numerals import is_number
+from seasonal_symbolic.model.data.options import Options
+
+_NUMBER_LIKE = re.compile(r"[-+−<>~≈(]?\s?[.,]?\d")
+
+
+class Columns(NamedTuple):
+    time: int | None
+    """None if the values are the only column, and so stand in the order of time."""
+    value: int
+    year: int | None = None
+    day: int | None = None
+    """The day of the month, beside a column of months."""
+
+
+def choose(table: Table, options: Options) -> Columns:
+    """The columns. Where each year has a column of values, the table is first stacked into one."""
+    samples = {column: cells for column in table.columns if (cells := table.sample(column))}
+    if table.value is not None:
+        others = {column: cells for column, cells in samples.items() if column not in (table.time, table.value)}
+        return Columns(table.time, table.value, _year(table, others, spare=True))
+    value = None if options.value is None else table.column(options.value, "value")
+    time = None if options.time is None else table.column(options.time, "time")
+    if value is not None and value == time:
+        raise ModelError("time and value name the same column", remedy="Give each its own.")
+    if len(samples) == 1 and time is None and value in (None, *samples):
+        return Columns(None, next(iter(samples)))
+    free = {column: cells for column, cells in samples.items() if column not in (time, value)}
+    clocks = [column for column, cells in free.items() if _is_time(table.header[column], cells)]
+    numeric = [column for column, cells in free.items() if column not in clocks and _is_numeric(cells)]
+    day = _day_of_month(table, free, [*clocks, *([] if time is None else [time])])
+    spare = len(numeric) + (value is not None) + (time is not None or bool(clocks)) > 2
+    year = _year(table, {column: cells for column, cells in free.items() if column not in clocks}, spare=spare)
+    numeric = [column for column in numeric if column != year]
+    if time is None:
+        time = _time(table, [column for column in clocks if column != day], numeric, options)
+    day = day if _is_months(table.header[time], samples.get(time, [])) else None
+    if value is None:
+        value = _value(table, [column for column in numeric if column != time])
+    if value is None:
+        return _stacked(table, time, [column for column in numeric if column != time], day)
+    return Columns(time, value, year, day)
+
+
+def _mostly(flags: Sequence[object]) -> bool:
+    return sum(map(bool, flags)) > len(flags) / 2
+
+
+def _whole(cells: Sequence[str]) -> list[int]:
+    return [found.numbers[0] for cell in cells if (found := label(cell)) and found.form == "number"]
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
+    return 4 * sum(bool(_NUMBER_LIKE.match(cell)) for cell in cells) >= len(cells)
+
+
+def _is_time(header: str, cells: Sequence[str]) -> bool:
+    if words.unit(header) not in (None, "year") and _mostly([label(cell) for cell in cells]):
+        return True
+    packed = sum(map(is_packed, _whole(cells))) >= max(len(cells) - 1, 2) and len(set(cells)) > 3
+    return packed or _mostly([is_calendar(cell) for cell in cells])
+
+
+def _is_months(header: str, cells: Sequence[str]) -> bool:
+    return words.unit(header) == "month" or _mostly([words.month(cell) for cell in cells])
+
+
+def _day_of_month(table: Table, samples: dict[int, list[str]], clocks: Sequence[int]) -> int | None:
+    days = [k for k in samples if words.unit(table.header[k]) == "day" and max(_whole(samples[k]), default=99) <= 31]
+    return days[0] if days and any(_is_months(table.header[k], table.sample(k)) for k in clocks) else None
+
+
+def _year(table: Table, samples: dict[int, list[str]], *, spare: bool) -> int | None:
+    """A column that is headed as years, or that holds a run of years under no other name."""
+    for column, cells in samples.items():
+        if words.unit(table.header[column]) == "year" and _mostly([_NUMBER_LIKE.match(cell) for cell in cells]):
+            return column
+    for column, cells in samples.items():
+        years = sorted({int(cell[:4]) for cell in cells if words.is_year(cell)})
+        is_run = years and years[-1] - years[0] < 2 * len(years) and _mostly([words.is_year(cell) for cell in cells])
+        if spare and is_run and (not table.header[column] or table.time is not None or len(years) * 6 <= len(cells)):
+            return column
+    return None
+
+
+def _is_row_count(table: Table, column: int) -> bool:
+    """Whether this is the unnamed first column that R and pandas write."""
+    if column or table.header[0] or not any(table.header):
+        return False
+    numbers = _whole([row.cell(0) for row in table.rows])
+    return len(numbers) >= len(table.rows) - 1 and numbers == sorted(set(numbers))
+
+
+def _time(table: Table, clocks: list[int], numeric: list[int], options: Options) -> int:
+    if len(clocks) == 2 and _say_the_same(table.rows, *clocks):
+        return clocks[0]
+    if not clocks:
+        numeric = [k for k in numeric if not _is_row_count(table, k) or len(numeric) < 3]
+        labelled = [k for k in numeric if _mostly([label(cell) for cell in table.sample(k)])]
+        clocks = [k for k in labelled if _counts_parts(table, k, options.parts)] or labelled[:1]
+    if len(clocks) > 1:
+        cause = f"the columns {listed(map(table.name, clocks))} could each hold the times"
+        raise ModelError(cause, remedy=f"Choose one, as in time = {table.name(clocks[0])}.")
+    if not clocks:
+        cause = f"none of the columns {listed(map(table.name, table.columns))} holds months, weeks, days or dates"
+        raise ModelError(cause, remedy="Add one, or name it with the key time.")
+    return clocks[0]
+
+
+def _say_the_same(rows: Sequence[Row], first: int, second: int) -> bool:
+    """Whether two columns give the same months, say as numbers and as names."""
+    pairs = [(label(row.cell(first)), label(row.cell(second))) for row in rows]
+    return all(one[1:] == other[1:] for one, other in pairs if one and other)
+
+
+def _counts_parts(table: Table, column: int, parts: int | None) -> bool:
+    numbers = set(_whole([row.cell(column) for row in table.rows]))
+    is_run = bool(numbers) and min(numbers) <= 1 and max(numbers) - min(numbers) + 1 == len(numbers)
+    return is_run and len(numbers) in (parts, 12, 52, 53, 365, 366)
+
+
+def _value(table: Table, numeric: list[int]) -> int | None:
+    """The one column of values, or None if there is one for each year."""
+    numeric = [k for k in numeric if not _is_row_count(table, k)]
+    if len(numeric) == 1:
+        return numeric[0]
+    if not numeric:
+        raise ModelError("no column beside the times holds numbers", remedy="Add one, or name it with the key value.")
+    yearly = [table.header[k] for k in numeric if not words.is_total(table.header[k])]
+    if yearly and all(map(words.is_year, yearly)) and len(set(yearly)) == len(yearly):
+        return None
+    best = max(numeric, key=lambda k: _mostly([is_number(cell) for cell in table.sample(k)]))
+    cause = f"the columns {listed(map(table.name, numeric))} could each hold the values"
+    raise ModelError(cause, remedy=f"Choose one, as in value = {table.name(best)}.")
+
+
+def _stacked(table: Table, time: int, numeric: list[int], day: int | None) -> Columns:
+    years, width = [k for k in numeric if words.is_year(table.header[k])], len(table.header)
+    table.reading = f"times from column {table.name(time)}, values from the columns {listed(map(table.name, years), 6)}"
+    table.rows = [
+        Row(
+            row.number,
+            (*("" if k in numeric else row.cell(k) for k in table.columns), table.header[year], row.cell(year)),
+        )
+        for year in years
+        for row in table.rows
+    ]
+    table.header += ["", ""]
+    return Columns(time, width + 1, width, day)
