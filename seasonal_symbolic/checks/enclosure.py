@@ -6,24 +6,28 @@ Either method bounds that function at two places, which `floquet_root.zero_near`
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import mpmath as mp
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.checks import enclosure_trial
+from seasonal_symbolic.checks import enclosure_stiff, enclosure_trial
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
 from seasonal_symbolic.operator import validate
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.operator.monodromy import Flow
+from seasonal_symbolic.operator.problem import Problem, Term, Values
 from seasonal_symbolic.operator.realise import as_differential
 from seasonal_symbolic.operator.reduce import at_values
 from seasonal_symbolic.operator.seasons import compiled, harmonics, pieces
 from seasonal_symbolic.operator.transforms import laplace
-from seasonal_symbolic.solvers import floquet
+from seasonal_symbolic.solvers import floquet, fourier
+from seasonal_symbolic.solvers.choose import settled
 
 TRIAL = "Collatz-Wielandt bounds on a trigonometric trial function"
+STIFF = "Collatz-Wielandt bounds on a trial function with a trigonometric exponent"
 MONODROMY = "Collatz-Wielandt bounds on the monodromy matrix"
 NO_LOOP = "the absence of any chain of infections that returns to its start"
 
@@ -86,15 +90,30 @@ def _enclose_block(block: Problem, values: Values, places: int) -> Enclosure:
 
 
 def _methods(block: Problem, values: Values) -> Iterator[tuple[Callable[[int], arb], str]]:
+    """The proofs that apply, the quicker first."""
     _check_coefficients(block)
-    without_trial = _trial_obstacle(block)
-    if without_trial is None:
-        yield (lambda places: enclosure_trial.reproduction(block, values, places)), TRIAL
+    block = settled(_with_powers(block, values), values)
+    without_trial = _trial_obstacle(block, values)
+    mild = without_trial is None and _is_mild(block, values)
+    if mild:
+        yield partial(enclosure_trial.reproduction, block, values), TRIAL
     without_flow = _monodromy_obstacle(block, values)
-    if without_flow is None:
-        yield (lambda places: _by_monodromy(block, values, places)), MONODROMY
-    elif without_trial is not None:
+    if without_trial is not None and without_flow is not None:
         raise ModelError(f"no proof is available: {without_trial}, and {without_flow}", key="certify", remedy=_REMEDY)
+    if without_trial is None and not mild:
+        stiff = partial(_on_equations, enclosure_stiff.reproduction, block, values), STIFF
+        yield stiff if without_flow is None else (partial(enclosure_trial.reproduction, block, values), TRIAL)
+    if without_flow is None:
+        yield partial(_on_equations, _by_monodromy, block, values), MONODROMY
+
+
+def _is_mild(block: Problem, values: Values) -> bool:
+    """Whether the eigenfunction's values span few enough powers of ten for a trial function to be found quickly."""
+    try:
+        fourier.solve(block, values, digits=3, patient=False)
+    except PrecisionError:
+        return False
+    return True
 
 
 def _check_coefficients(block: Problem) -> None:
@@ -107,14 +126,25 @@ def _check_coefficients(block: Problem) -> None:
         raise ModelError(cause, key="certify", remedy=_REMEDY)
 
 
-def _trial_obstacle(block: Problem) -> str | None:
+def _with_powers(block: Problem, values: Values) -> Problem:
+    """The block with the values put into its seasons' exponents, which may make them trigonometric polynomials."""
+
+    def shaped(term: Term) -> Term:
+        powers = (power.exp for power in term.coefficient.atoms(sp.Pow) if power.base.has(TIME))
+        used = {name: values[name] for exponent in powers for name in exponent.free_symbols & values.keys()}
+        return replace(term, coefficient=term.coefficient.xreplace(used))
+
+    return replace(block, gains=tuple(map(shaped, block.gains)), moves=tuple(map(shaped, block.moves)))
+
+
+def _trial_obstacle(block: Problem, values: Values) -> str | None:
     spectra = [harmonics(term.coefficient, block.period) for term in block.terms]
     if None in spectra:
         return "the seasons are not trigonometric polynomials"
-    point = _LAPLACE if any(spectrum and max(spectrum) for spectrum in spectra) else sp.S.Zero
+    point = sp.S.Zero if block.period is None else _LAPLACE
     if any(laplace(stage, point).has(sp.Integral) for term in block.terms for stage in term.stages):
         return "a stage's transform has no closed form (the error of a quadrature is only estimated)"
-    return None
+    return fourier.obstacle(block, values)
 
 
 def _monodromy_obstacle(block: Problem, values: Values) -> str | None:
@@ -122,20 +152,23 @@ def _monodromy_obstacle(block: Problem, values: Values) -> str | None:
     if equations is None:
         return floquet.obstacle(block, values)
     if not validate.is_positive_termwise(equations, values):
-        return "a stage is a difference of exponentials, so the model's differential equations have negative rates"
+        return "as differential equations the model has negative rates"
     with working(validate.DIGITS):
         if not all(piece.proved for piece in pieces({t.coefficient for t in block.terms}, block.period, values)):
             return "the times at which they have a kink or a singularity are located only numerically"
     return None
 
 
-def _by_monodromy(block: Problem, values: Values, places: int) -> arb:
+def _on_equations(prove: Callable[[Problem, Values, int], arb], block: Problem, values: Values, places: int) -> arb:
+    """A proof for the block's differential equations, which terms that are always zero may leave reducible."""
     equations = as_differential(block, values)
     assert equations is not None
-    live = floquet.Exponents(at_values(equations, values), values, proof=True).flow(15).live()
-    balls = [
-        floquet.reproduction(floquet.Exponents(part, values), places, floquet.Exponents(part, values, proof=True))
-        for part in live.blocks()
-    ]
+    live = Flow.of(at_values(equations, values), values, 15, proof=True).live()
+    balls = [prove(part, values, places) for part in live.blocks()] or [arb(0)]
     with working(places + 10):
-        return reduce(arb.max, balls, arb(0))
+        return reduce(arb.max, balls)
+
+
+def _by_monodromy(equations: Problem, values: Values, places: int) -> arb:
+    judge = floquet.Exponents(equations, values, proof=True)
+    return floquet.reproduction(floquet.Exponents(equations, values), places, judge)

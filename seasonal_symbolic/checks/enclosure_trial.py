@@ -19,13 +19,12 @@ from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.seasons import compiled, harmonics
 from seasonal_symbolic.operator.transforms import transform
 from seasonal_symbolic.operator.validate import is_positive_termwise
-from seasonal_symbolic.solvers.floquet_root import Point, zero_near
+from seasonal_symbolic.solvers.floquet_root import LEFT, Point, zero_near
 from seasonal_symbolic.solvers.fourier import eigenvector
 
 MAX_EXTRA_DIGITS = 150
 """The most digits that are added for a trial function whose values span many powers of ten."""
 
-_LEFT = sp.Rational(63, 64)
 _GUARD_DIGITS = 20
 
 
@@ -51,7 +50,7 @@ def _left(problem: Problem, values: Values, point: Point, digits: int) -> Point:
         # Without moves the spectral radius is proportional to the weight.
         return Point(point.place - 1, point.height - 1)
     with working(6):
-        weight = to_rational((point.place.exp() * to_arb(_LEFT)).mid())
+        weight = to_rational((point.place - LEFT).exp().mid())
     gains = tuple(replace(term, coefficient=term.coefficient * weight) for term in problem.gains)
     if problem.differential:
         weaker = replace(problem, gains=gains, growth=True)
@@ -61,12 +60,15 @@ def _left(problem: Problem, values: Values, point: Point, digits: int) -> Point:
     return Point(to_arb(weight).log(), growth(problem, values, to_arb(weight), trial))
 
 
-def growth(problem: Problem, values: Values, weight: arb, trial: Sequence[Wave]) -> arb:
+def growth(problem: Problem, values: Values, weight: arb, trial: Sequence[Wave], exponent: Wave = ()) -> arb:
     """A ball that holds the growth rate of a differential problem whose gains have this weight; for any other
-    problem, the logarithm of the spectral radius of moves + weight * gains. NaN unless the trial is positive."""
+    problem, the logarithm of the spectral radius of moves + weight * gains. NaN unless the trial is positive.
+
+    In a differential problem the trial function may carry the factor exp(exponent).
+    """
     operator = _Operator(problem, values)
     function: list[Wave] = [[acb(wave[0].real.mid()), *(c.mid() for c in wave[1:])] for wave in trial]
-    image = operator(weight, function)
+    image = operator(weight, function, exponent or [acb(0)])
     pairs = list(zip(image, function, strict=True))
     if not problem.differential and is_positive_termwise(problem, values):
         # Where a season touches zero the eigenfunction does too, but not what the stages make of it.
@@ -99,6 +101,9 @@ class _Operator:
         known = dict(zip(exact, compiled(*exact.values()).balls(self.env), strict=True))
         return [acb(known.get(j, 0)) for j in range(max(known) + 1)]
 
+    def derivative(self, wave: Wave) -> list[acb]:
+        return [self.turn * j * c for j, c in enumerate(wave)]
+
     def smoothed(self, stages: tuple[sp.Expr, ...], wave: Wave) -> Wave:
         factors = self.transforms.setdefault(stages, [])
         count = 1 + max((j for j, c in enumerate(wave) if not c.is_zero()), default=0)
@@ -106,10 +111,13 @@ class _Operator:
             factors += transform(stages, self.env, [self.turn * j for j in range(len(factors), count)])
         return [c * factor for c, factor in zip(wave[:count], factors, strict=False)]
 
-    def __call__(self, weight: arb, function: Sequence[Wave]) -> list[Wave]:
-        problem = self.problem
-        slope = -self.turn if problem.differential else 0
-        rows = [acb_poly([slope * j * c for j, c in enumerate(wave)]) for wave in function]
+    def __call__(self, weight: arb, function: Sequence[Wave], exponent: Wave) -> list[Wave]:
+        """The image of exp(exponent) * function, without that factor."""
+        problem, rate = self.problem, self.derivative(exponent)
+        rows = [
+            -acb_poly(self.derivative(wave)) - _product(rate, wave) if problem.differential else acb_poly()
+            for wave in function
+        ]
         for index, term in enumerate(problem.terms):
             product = _product(self.season(term.coefficient), self.smoothed(term.stages, function[term.column]))
             rows[term.row] += product * weight if index < len(problem.gains) else product

@@ -61,8 +61,8 @@ class Flow:
     @staticmethod
     def of(problem: Problem, values: Values, digits: int, *, proof: bool = False) -> "Flow":
         """The flow whose monodromy matrix has about this many digits. Its balls tell how many it has."""
-        with working(precision(digits)):
-            parts, steps = taylor.segments(_distinct(problem), problem, values), []
+        with working(taylor.precision(_step_digits(digits))):
+            parts, steps = taylor.segments(_distinct(problem), problem, values, _step_digits(digits)), []
             for step in taylor.steps(parts, _step_digits(digits), proof=proof):
                 count = ceil(_PARTS * float(step.width / parts[-1].end)) if step.degree > taylor.EXACT_DEGREE else 1
                 steps += step.split(count, _step_digits(digits)) if count > 1 else [step]
@@ -130,6 +130,10 @@ class _System:
         self.scales = scales = self._balance(entries)
         self.entries = [(i, j, k, factor * arb(2) ** (scales[j] - scales[i])) for i, j, k, factor in entries]
         self.identity = arb_mat([[int(i == j) for j in range(self.size)] for i in range(self.size)])
+        varies = {k for step in flow.steps for k, p in enumerate(step.polynomials) if p.degree() > 0}
+        rows = sorted({i for i, _, k, _ in entries if k in varies})
+        self.seasonal = arb_mat(len(rows), self.size, [int(i == j) for i in rows for j in range(self.size)])
+        """Picks out the rows that vary within a step, which are often few."""
         self.ones = arb_mat([[1]] * self.size)
         self.tolerance, self.nodes = arb(10) ** -self.digits, flow.digits + 8
         self.product = 2 + self.size**3 * (0.04 + 0.012 * (ctx.prec / 128) ** 1.6) / max(1, self.size / 12)
@@ -180,7 +184,8 @@ class _System:
 
     def work(self, step: Step) -> float:
         """That of one Taylor step or one exponential."""
-        products = 1.7 * self.digits * (step.degree + 2) if step.degree else 2 * ctx.prec**0.5
+        share = max(self.seasonal.nrows() / self.size, 3 / self.product)
+        products = (1.4 * self.digits + self.size) * (share * step.degree + 3) if step.degree else 2 * ctx.prec**0.5
         return products * self.product + (step.degree + 3) * (self.size**2 + len(self.entries))
 
     def forecast(self, step: Step) -> float:
@@ -242,9 +247,11 @@ class _System:
         tails = [_around(matrices[-1])]
         for matrix in matrices[-2::-1]:
             tails.insert(0, tails[0] + _around(matrix))
-        terms, last = [self.identity], 20 * self.digits
+        terms, last, varying = [self.identity], 20 * self.digits, [self.seasonal * m for m in matrices[1:]]
+        back = self.seasonal.transpose()
         while len(terms) < last:
-            terms.append(_convolved(matrices, terms) / len(terms))
+            slope = matrices[0] * terms[-1]
+            terms.append((slope + back * _convolved(varying, terms[:-1]) if len(terms) > 1 else slope) / len(terms))
             small = len(terms) % 3 == 0 and len(terms) + self.size < last and self.norm(terms[-1]) < self.tolerance
             if small and self.norm(_convolved(tails, terms)) < 10 * self.tolerance:
                 # An entry that takes several links to reach starts later, and needs as many more terms.

@@ -16,7 +16,6 @@ from seasonal_symbolic.operator.seasons import compiled, harmonics
 from seasonal_symbolic.operator.taylor import Segment, Step
 
 MAX_SAMPLES = 2**15
-GUARD_DIGITS = 10
 ORBIT_DIGITS = 16
 TURN = 40
 """The largest angle through which the highest harmonic turns in half a quadrature panel."""
@@ -47,15 +46,15 @@ def spectrum(expression: sp.Expr, problem: Problem, values: Values, count: int) 
         known = dict(zip(exact, compiled(*exact.values()).balls(ball_values(values)), strict=True))
         return [acb(known.get(j, 0)) for j in range(count + 1)]
     digits = working_digits()
-    with working(digits + GUARD_DIGITS):
-        parts = taylor.segments([expression], problem, values)
+    with working(taylor.precision(digits)):
+        parts = taylor.segments([expression], problem, values, digits + 2)
         if len(parts) == 1 and (found := _by_sampling(parts[0], count, digits)):
             return found
         steps = taylor.steps(parts, digits)
         polynomial = all(step.degree <= taylor.EXACT_DEGREE for step in steps)
-        found = (_by_parts if polynomial else _by_quadrature)(steps, parts[-1].end, count)
-        error = sum(step.errors[0] * step.width for step in steps) / parts[-1].end
-        return _widened(found, error)
+        with working(digits + 10):
+            found = (_by_parts if polynomial else _by_quadrature)(steps, parts[-1].end, count)
+        return _widened(found, sum(step.errors[0] * step.width for step in steps) / parts[-1].end)
 
 
 def _has_state(expression: sp.Expr, problem: Problem) -> bool:

@@ -192,14 +192,15 @@ def harmonics(expression: sp.Expr, period: sp.Expr | None) -> Harmonics | None:
 
     f_0 is always present, and the other harmonics only where the expression has them.
     """
-    both_sides = _harmonics(sp.sympify(expression), period)
-    if both_sides is None:
+    halves = _harmonics(sp.sympify(expression), period)
+    if halves is None or any(k % 2 and f != 0 for k, f in halves.items()):
         return None
-    return {0: sp.S.Zero} | {j: both_sides[j] for j in sorted(both_sides) if j >= 0 and both_sides[j] != 0}
+    return {0: sp.S.Zero} | {k // 2: halves[k] for k in sorted(halves) if k >= 0 and halves[k] != 0}
 
 
 @lru_cache(maxsize=4096)
 def _harmonics(expression: sp.Expr, period: sp.Expr | None) -> Harmonics | None:
+    """Both sides of the spectrum, counted in half turns so that sin(omega t/2)^2 has one."""
     if not expression.has(TIME):
         return {0: expression}
     if period is None:
@@ -208,9 +209,10 @@ def _harmonics(expression: sp.Expr, period: sp.Expr | None) -> Harmonics | None:
         return _wave(expression, period)
     if isinstance(expression, Tabulated) and len(expression.args[4]) == 1:
         inner = expression.args[4][0].xreplace({LOCAL: expression.args[1]})
-        return _harmonics(inner, period) if _harmonics(inner, expression.args[2]) is not None else None
+        return _harmonics(inner, period) if harmonics(inner, expression.args[2]) is not None else None
     if expression.is_Pow and expression.exp.is_Integer and 0 < expression.exp <= MAX_TRIGONOMETRIC_POWER:
-        parts = [_harmonics(expression.base, period)] * int(expression.exp)
+        half = expression.exp // 2
+        parts = [_harmonics(expression.base**power, period) for power in (half, expression.exp - half)]
     elif expression.is_Add or expression.is_Mul:
         parts = [_harmonics(argument, period) for argument in expression.args]
     else:
@@ -224,7 +226,7 @@ def _wave(wave: sp.Expr, period: sp.Expr) -> Harmonics | None:
     if line is None:
         return None
     speed, phase = line
-    j = speed * period / (2 * sp.pi)
+    j = speed * period / sp.pi
     j = j if j.is_Number else sp.cancel(j)
     if not j.is_Integer or j == 0:
         return None

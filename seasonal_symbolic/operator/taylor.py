@@ -82,15 +82,23 @@ class Step:
         return [self.part(arb(index) / count, arb(1) / count, digits) for index in range(count)]
 
 
-def segments(expressions: Iterable[sp.Expr], problem: Problem, values: Values) -> list[Segment]:
-    """The `pieces` of expressions that may hold the problem's disease-free state, cut at its orbit's steps too."""
+def precision(digits: int) -> int:
+    """The working digits for steps with this many. Near its zero, sqrt(1 + cos t) loses half of them."""
+    return digits + 10 + min(digits, 50)
+
+
+def segments(expressions: Iterable[sp.Expr], problem: Problem, values: Values, digits: int = 0) -> list[Segment]:
+    """The `pieces` of expressions that may hold the problem's disease-free state, cut at its orbit's steps too.
+
+    The digits are those asked of the orbit, by default the working ones.
+    """
     expressions, env = tuple(expressions), ball_values(values)
     parts = [Segment(p.start, p.end, p.expressions, p.proved, env) for p in pieces(expressions, problem.period, values)]
     if problem.state is None or not any(e.has(*problem.state.derivatives) for e in expressions):
         return parts
     from seasonal_symbolic.operator.orbit import periodic_orbit
 
-    orbit = periodic_orbit(problem.state, problem.period, values, working_digits())
+    orbit = periodic_orbit(problem.state, problem.period, values, digits or working_digits())
     margin = parts[-1].end * arb(10) ** -orbit.digits
     return [
         replace(part, start=low, end=high, proved=False, orbit=orbit)
@@ -104,7 +112,7 @@ def segments(expressions: Iterable[sp.Expr], problem: Problem, values: Values) -
 def steps(parts: Sequence[Segment], digits: int, *, proof: bool = False) -> list[Step]:
     """Steps through the whole period, short enough for this many digits. They shrink towards a singular end.
 
-    The working precision must exceed `digits` by a few digits. For a proof, no error is estimated where more steps
+    Work at `precision(digits)`. For a proof, no error is estimated where more steps
     can bound it.
     """
     period = parts[-1].end

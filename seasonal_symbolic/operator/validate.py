@@ -14,7 +14,7 @@ from seasonal_symbolic.operator import taylor
 from seasonal_symbolic.operator.monodromy import Flow
 from seasonal_symbolic.operator.problem import Problem, Term, Values
 from seasonal_symbolic.operator.sampling import spectrum
-from seasonal_symbolic.operator.seasons import compiled, cut_at_zeros, harmonics, pieces
+from seasonal_symbolic.operator.seasons import SWITCHES, compiled, cut_at_zeros, harmonics, pieces
 from seasonal_symbolic.operator.stages import check_stage
 from seasonal_symbolic.operator.taylor import Segment
 from seasonal_symbolic.operator.zeros import Env
@@ -111,7 +111,12 @@ class _Checker:
         self.passed.add((expression, signed))
 
     def plainly_fine(self, expression: sp.Expr, *, signed: bool) -> bool:
-        """Whether it is a trigonometric polynomial whose mean is not outweighed by its waves."""
+        """Whether one ball for all times shows it, or else the mean of a trigonometric polynomial and its waves."""
+        if not expression.has(*SWITCHES):
+            period = compiled(self.problem.period or sp.S.One).balls(self.env)[0]
+            (heights,) = compiled(expression).balls({**self.env, TIME: period.union(0)})
+            if isinstance(heights, arb) and heights.is_finite() and (signed or heights >= 0):
+                return True
         exact = harmonics(expression, self.problem.period)
         if exact is None:
             return False

@@ -21,13 +21,12 @@ from seasonal_symbolic.operator.realise import MAX_COMPARTMENTS, as_differential
 from seasonal_symbolic.operator.stages import exponential_parts
 from seasonal_symbolic.operator.taylor import MAX_STEPS, TooMuchWork
 from seasonal_symbolic.solvers.estimate import Estimate
-from seasonal_symbolic.solvers.floquet_root import Guess, Point, search, zero_near
+from seasonal_symbolic.solvers.floquet_root import LEFT, Guess, Point, search, zero_near
 
 MAX_LOST_DIGITS = 200
 """The most digits that are added to make up for cancellation."""
 
 _FEWEST_DIGITS = 6
-_LEFT = 1 / 64
 _COARSE_STEPS = 48
 _COARSE_DIGITS = 24
 _ZERO_DIGITS = 40
@@ -121,7 +120,7 @@ def reproduction(exponents: Exponents, places: int, judge: Exponents | None = No
             known, (point, guess) = guess.known, search(height, guess, places)
         if judge is not None:
             point = Point(guess.place, judge(guess.place.exp(), guess.slope * arb(10) ** -places))
-        place = (point.place - _LEFT).mid()
+        place = (point.place - LEFT).mid()
         left = Point(place, (judge or exponents)(place.exp(), guess.slope * arb(10) ** -4))
         return (-zero_near(point, left)).exp()
 

@@ -10,6 +10,9 @@ from flint import arb
 
 from seasonal_symbolic.errors import PrecisionError
 
+LEFT = 1 / 64
+"""How far to the left of the zero the second point of `zero_near` is taken."""
+
 _MAX_EVALUATIONS = 120
 _FARTHEST = 2048
 """No zero is sought beyond this size of s."""
