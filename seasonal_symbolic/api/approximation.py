@@ -29,7 +29,7 @@ class Approximation(Derived):
 
     @property
     def error(self) -> mp.mpf | None:
-        """The formula less the true value, at the model's values and to 12 digits of that value. None without values."""
+        """The formula less the true value, which is known to 12 digits. None for a model without values."""
         with working(2 * DIGITS):
             return self._accuracy and self._accuracy.value - self._accuracy.true.value
 

@@ -174,7 +174,7 @@ def _examples(quantity: Quantity, formula: Formula) -> dict[str, Values]:
 
 
 def _bounds(term: sp.Expr, forward: Values) -> dict[int, effect.Bound]:
-    """With the loss rates as variables the proof is short, and covers more than the model's own parameters can reach."""
+    """With the loss rates as variables the proof is short, and covers more than the model can reach."""
     bounds = {}
     for side in (-1, 1):
         with suppress(NoClosedForm):

@@ -22,7 +22,7 @@ class Function:
 
     def __init__(
         self, program: Program, arguments: Sequence[sp.Symbol], defaults: Mapping, backend: str, digits: int | None
-    ):
+    ) -> None:
         self._program, self._symbols, self._defaults, self._digits = program, tuple(arguments), dict(defaults), digits
         self._backend = backend
         self.arguments = tuple(symbol.name for symbol in self._symbols)

@@ -31,7 +31,7 @@ class _Step(NamedTuple):
 class Program:
     """Evaluates several expressions at once, each shared part a single time."""
 
-    def __init__(self, expressions: Iterable[sp.Expr], definitions: Mapping[sp.Symbol, sp.Expr] | None = None):
+    def __init__(self, expressions: Iterable[sp.Expr], definitions: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         self._steps: list[_Step] = []
         self._places: dict[sp.Basic, int] = {}
         for name, value in (definitions or {}).items():
@@ -107,7 +107,7 @@ class _Table:
 
     operation = "table"
 
-    def __init__(self, node: Tabulated):
+    def __init__(self, node: Tabulated) -> None:
         _, time, period, self.starts, self.pieces = node.args
         self.symbols = tuple(self.pieces.free_symbols - {LOCAL})
         self.inputs = (time, period, *self.symbols)
@@ -144,7 +144,7 @@ class _Limit:
 
     operation = "limit"
 
-    def __init__(self, node: sp.Expr):
+    def __init__(self, node: sp.Expr) -> None:
         self.node, self.inputs = node, tuple(node.free_symbols)
         self.costly = not isinstance(node, LargestRoot)
 
@@ -160,7 +160,9 @@ class _Limit:
             return integrate(body, variable, low, high, environment)
         term = _function(body, variable, environment)
         if high == sp.oo:
-            return limits.infinite_sum(term, int(low))
+            exact = _function(body, variable, {symbol: ball.mid() for symbol, ball in environment.items()})
+            spread = sum((term(arb(index)) for index in range(int(low), int(low) + 50)), arb(0)).rad()
+            return limits.infinite_sum(exact, int(low)) + arb(0, 4 * spread)
         return sum((term(arb(index)) for index in range(int(low), int(high) + 1)), arb(0))
 
     def _root(self, environment: Environment) -> arb:

@@ -11,7 +11,7 @@ from operator import mul
 import sympy as sp
 from flint import fmpq
 
-from seasonal_symbolic.expressions.formula import size, times
+from seasonal_symbolic.expressions.formula import times
 from seasonal_symbolic.operator.rational import factored
 from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula
 from seasonal_symbolic.series.definitions import Definitions
@@ -21,7 +21,6 @@ MAX_TERMS = 400_000
 """The most terms in all the definitions of one formula."""
 
 _UNNAMED_TERMS = 4
-_UNNAMED_SIZE = 12
 _PARTS = {"y": ("U", "V"), "z": ("P", "Q"), "H": ("X", "Y"), "G": ("A", "B")}
 """The letters for the real and the imaginary part of what the recursion labels with one letter."""
 
@@ -178,8 +177,9 @@ class Steps(Arithmetic):
         return reduce(mul, parts)
 
     def _atom(self, node: sp.Expr) -> Value:
-        long = size(node) > _UNNAMED_SIZE and not isinstance(node, sp.sin | sp.cos)
-        return self._variable(self.definitions.constant("C", node) if long else node)
+        """Roots and exponentials get names, since SymPy would merge their products into new functions."""
+        plain = isinstance(node, sp.sin | sp.cos | sp.re | sp.im)
+        return self._variable(node if plain else self.definitions.constant("C", node))
 
 
 def _is_complex(node: sp.Expr) -> bool:
