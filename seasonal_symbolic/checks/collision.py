@@ -5,34 +5,42 @@ from collections.abc import Callable, Sequence
 import mpmath as mp
 from flint import acb, acb_poly, arb
 
+from seasonal_symbolic.checks.singularity import Singularity
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import to_arb, working, working_digits
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.solvers import fourier
+from seasonal_symbolic.solvers.fourier.tables import degree
 
-DIGITS = 12
+DIGITS = 10
+NEAR = 0.04
+"""The relative distance within which a guess counts as near."""
 
-_SIZES = (12, 24, 48, 96, 192, 384)
-_MAX_ROWS = 800
+_SIZES = (8, 12, 18, 27, 40, 60, 90, 135, 200, 300)
+_MAX_WORK = 320_000
+"""Products in one evaluation of Phi, with a share for the handling of each block."""
 _NEWTON_STEPS = 14
-_PATH_STEPS = 80
+_PATH_STEPS = 150
 
 Phi = Callable[[acb], Callable[[acb], acb]]
 """From an amplitude to the characteristic function there."""
 
 
-def collision(block: Problem, values: Values, coefficients: Sequence[mp.mpf], place: acb, value: acb) -> acb | None:
-    """The branch point near this amplitude and value, if two sizes agree on it and the series' branch leads to it."""
-    last = None
-    for size in (size for size in _SIZES if size * block.size <= _MAX_ROWS):
+def collision(block: Problem, values: Values, coefficients: Sequence[mp.mpf], guess: Singularity) -> acb | None:
+    """The branch point near the guess, if two sizes agree on it and the series' branch leads to it from both sides."""
+    last, band = None, degree(block)
+    for size in _SIZES:
+        width = min(band or size, size)
+        if (1000 + 8 * (width * block.size) ** 3) * size / width > _MAX_WORK:
+            break
         with working(50 + size // 3):
             phi = _characteristic(block, values, size)
-            found = _double_root(phi, *(last or (place, value)))
+            found = _double_root(phi, *(last[:2] if last else (guess.place, guess.value)))
             if found and last and abs(found[0] / last[0] - 1) < 10.0 ** -(DIGITS + 1):
-                return found[0] if _leads_to(phi, coefficients, *found) else None
-            if found is None and size >= _SIZES[-3]:
-                break
-            last = found if found and abs(found[0] / place - 1) < 0.05 else None
+                angle = min(0.5, 0.02 + 10 * max(guess.error, float(abs(found[0] / guess.place - 1))))
+                sides = (angle,) if abs(found[0].imag) < abs(found[0]) * 1e-12 else (angle, -angle)
+                return found[0] if all(_leads_to(last[2], coefficients, *found, side) for side in sides) else None
+            last = (*found, phi) if found and abs(found[0] / guess.place - 1) < NEAR else None
     return None
 
 
@@ -43,7 +51,7 @@ def _characteristic(block: Problem, values: Values, size: int) -> Phi:
 
 def _double_root(phi: Phi, place: acb, value: acb) -> tuple[acb, acb] | None:
     """Newton's method, with derivatives by differences."""
-    small = arb(10) ** -(working_digits() // 4)
+    small, start = arb(10) ** -(working_digits() // 4), place
     for _ in range(_NEWTON_STEPS):
         step, shift = (value * small).mid(), (place * small).mid()
         here, moved = phi(place), phi(place + shift)
@@ -53,7 +61,7 @@ def _double_root(phi: Phi, place: acb, value: acb) -> tuple[acb, acb] | None:
         drift, twist = (high + low - above - below) / (2 * shift), ((high - low) / (2 * step) - slope) / shift
         determinant = slope * twist - bend * drift
         across, along = (slope * drift - level * twist) / determinant, (level * bend - slope * slope) / determinant
-        if not abs(along.mid() / place) < 0.3:
+        if not abs((place + along).mid() / start - 1) < 2 * NEAR:
             return None
         place, value = (place + along).mid(), (value + across).mid()
         if abs(along.mid() / place) < 10.0 ** -(DIGITS + 2) and abs(across.mid() / value) < 1e-8:
@@ -61,12 +69,17 @@ def _double_root(phi: Phi, place: acb, value: acb) -> tuple[acb, acb] | None:
     return None
 
 
-def _leads_to(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb) -> bool:
-    """Follow the root along the ray of amplitudes place*(1 - u^2), on which it is smooth in u, to u = 0."""
-    series = acb_poly([to_arb(c) for c in coefficients])
-    start = (1 - 10 ** (-8 / len(coefficients))) ** 0.5
-    path = [(u, series(place * (1 - u * u)).mid()) for u in (start * 1.1, start * 1.05, start)]
-    stride = start / 8
+def _leads_to(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb, angle: float) -> bool:
+    """Follow the root from where the series is accurate, out at this angle from the place and back along its circle.
+
+    The root is smooth in the path's parameter u up to the end, u = 0. A nearer branch point would lead it astray.
+    """
+
+    def amplitude(u: float) -> acb:
+        return (place * acb(-20 / len(coefficients) * u**8, angle * u * u).exp()).mid()
+
+    series, stride = acb_poly([to_arb(c) for c in coefficients]), 0.02
+    path = [(u, series(amplitude(u)).mid()) for u in (1.04, 1.02, 1.0)]
     for _ in range(_PATH_STEPS):
         last, height = path[-1]
         if last <= stride * 1.01:
@@ -75,7 +88,7 @@ def _leads_to(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb) 
             stride = last / 2
         u = last - stride
         guess = _predicted(path[-3:], u)
-        root = _corrected(phi((place * (1 - u * u)).mid()), guess, abs(guess - height) / 20)
+        root = _corrected(phi(amplitude(u)), guess, abs(guess - height) / 20)
         path += [] if root is None else [(u, root)]
         stride *= 0.5 if root is None else 1.3
         if path[-1][0] < 1e-3:

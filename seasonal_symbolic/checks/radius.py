@@ -23,10 +23,8 @@ from seasonal_symbolic.solvers.fourier.tables import degree, is_switched, needs_
 
 LEAST_DIGITS = 7
 """A radius with fewer digits than this is given as an estimate."""
-MOST_DIGITS = 12
+MOST_DIGITS = collision.DIGITS
 
-_LOCATED = 0.04
-"""The relative error up to which a singularity is located well enough for Newton's method."""
 _SAMPLES = 4096
 
 
@@ -57,9 +55,9 @@ def refine(problem: Problem, values: Values) -> Radius | None:
         if ended := _ended(terms):
             return ended
         found = nearest(terms, digits)
-        if refined := _converged(found, len(terms)) or _of_season(found, block, values):
-            return refined
-        radius = _collided(found, block, values, terms) or _estimated(found, len(terms))
+        radius = _converged(found, len(terms)) or _estimated(found, len(terms))
+        if radius.digits < MOST_DIGITS:
+            radius = _of_season(found, block, values) or _collided(found, block, values, terms) or radius
         if radius.digits:
             break
     return radius
@@ -107,19 +105,17 @@ def _converged(found: Singularity, count: int) -> Radius | None:
 
 
 def _collided(found: Singularity, block: Problem, values: Values, terms: list[mp.mpf]) -> Radius | None:
-    if found.error > _LOCATED or found.pole or block.state is not None or is_switched(block):
+    if found.error > collision.NEAR or found.pole or block.state is not None or is_switched(block):
         return None
     try:
-        place = collision.collision(block, values, terms, found.place, found.value)
+        place = collision.collision(block, values, terms, found)
     except (ModelError, PrecisionError, ZeroDivisionError):
         return None
     with working(30):
-        if place is None or not abs(place / found.place - 1) < found.error:
+        if place is None:
             return None
-        basis = (
-            f"a meeting with another eigenvalue, located by {len(terms)} coefficients and refined by Newton's method"
-        )
-        return Radius(to_mpf(abs(place)), collision.DIGITS, basis)
+        basis = f"a meeting of two eigenvalues, located by {len(terms)} coefficients and refined by Newton's method"
+        return Radius(to_mpf(abs(place)), MOST_DIGITS, basis)
 
 
 def _of_season(found: Singularity, block: Problem, values: Values) -> Radius | None:
@@ -134,7 +130,9 @@ def _of_season(found: Singularity, block: Problem, values: Values) -> Radius | N
             distance = 1 / _largest(line[0] / line[1], block, values)
             if abs(distance / float(found.distance) - 1) < found.error:
                 with working(17):
-                    return Radius(mp.mpf(distance), 10, "the amplitude at which a season itself becomes singular")
+                    return Radius(
+                        mp.mpf(distance), MOST_DIGITS, "the amplitude at which a season itself becomes singular"
+                    )
     return None
 
 

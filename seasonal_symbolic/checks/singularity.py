@@ -67,7 +67,7 @@ def _located(terms: list[arb], digits: int) -> Singularity | None:
     noise = random.Random(0)
 
     def disturbed(share: float) -> list[arb]:
-        """Errors as large as the coefficients may have, so that an exact fit of lower degree leaves no singular system."""
+        """The errors that the terms may have keep the fit from being singular where a lower degree is exact."""
         kept = terms[: round(share * len(terms))]
         return [(t + (abs(t) + arb(10) ** -digits) * noise.uniform(-1, 1) * arb(10) ** -digits).mid() for t in kept]
 
@@ -90,15 +90,23 @@ def _gap(place: acb, others: Sequence[acb]) -> float:
 
 
 def _differential(terms: list[arb]) -> list[tuple[acb, acb, complex]]:
-    """The places, values and exponents of the approximant's singularities, the nearest first."""
+    """The places, values and exponents of the approximant's singularities, the nearest first.
+
+    Where the exponent is a whole number and not negative, the function is regular unless it has a logarithm.
+    """
     slopes = [k * term for k, term in enumerate(terms)][1:]
     degree = len(slopes) // 3
     q, p = _fit([slopes, terms], [degree + 1, degree], len(slopes))
     free = len(slopes) - 2 * degree
     rest = arb_poly((q * arb_poly(slopes) + p * arb_poly(terms)).coeffs()[:free])
-    found = [(z, rest(z) / p(z), complex(-p(z) / q.derivative()(z))) for z in _roots(q)]
-    # With a whole exponent that is not negative, the function is regular.
-    return [(z, value, power) for z, value, power in found if abs(power - max(0, round(power.real, 0))) > 1e-5]
+    found, slope = [], q.derivative()
+    for z in _roots(q):
+        exponent = complex(-p(z) / slope(z))
+        whole = round(exponent.real, 0) if abs(exponent - round(exponent.real, 0)) < 1e-5 else -1
+        logarithm = whole == 0 and abs(rest(z) / slope(z)) > 1e-5
+        if whole < 0 or logarithm:
+            found.append((z, rest(z) / p(z), exponent))
+    return found
 
 
 def _poles(terms: list[arb], digits: int) -> list[acb]:

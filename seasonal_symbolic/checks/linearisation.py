@@ -1,0 +1,111 @@
+"""The disease-free state, F and V against the nonlinear equations, by finite differences."""
+
+import random
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from seasonal_symbolic.checks.check import Check, matching_digits
+from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.model.kinds import Equations
+from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.operator.linearise import Linearisation
+from seasonal_symbolic.operator.problem import Values
+
+DIGITS = 12
+
+_TIMES = (0.1372, 0.4519, 0.8243)
+"""Fractions of the period, at which no usual season jumps."""
+_STATE_DIGITS = 45
+_ORBIT_DIGITS = 20
+_INFECTED_DIGITS = 400
+"""The infected are of the order of 10 to minus this, so that even a power like I^1.1 is negligible beside I."""
+
+Point = dict[sp.Symbol, Any]
+
+
+def check_linearisation(
+    equations: Equations, linear: Linearisation, period: sp.Expr | None, values: Values
+) -> list[Check]:
+    probe = _Probe(equations, linear, period, values)
+    times = _TIMES if period is not None else _TIMES[:1]
+    residuals = [digits for time in times for digits in probe.residuals(time)]
+    slopes = [digits for time in times for digits in probe.slopes(time)]
+    where = f"at {len(times)} times" if period is not None else "at rest"
+    return [
+        Check(f"{name} against the equations", where, min(found), min(found) >= DIGITS)
+        for name, found in (("disease-free state", residuals), ("F and V", slopes))
+        if found
+    ]
+
+
+class _Probe:
+    def __init__(self, equations: Equations, linear: Linearisation, period: sp.Expr | None, values: Values) -> None:
+        self.equations, self.linear, self.random = equations, linear, random.Random(0)
+        self.known = {x: value for x, value in linear.uninfected.known.items() if x in equations.derivatives}
+        self.healthy = [x for x in equations.derivatives if x not in linear.infected]
+        self.orbit = None
+        with working(_INFECTED_DIGITS + _STATE_DIGITS):
+            self.env = ball_values(values)
+            self.period = Program([period or sp.S.One]).balls(self.env)[0]
+        if linear.state is not None:
+            from seasonal_symbolic.operator.orbit import periodic_orbit
+
+            self.orbit = periodic_orbit(linear.state, period, values, _ORBIT_DIGITS)
+
+    def state(self, time: arb, filler: float) -> Point:
+        """The disease-free state. What it leaves open, or F and V do not need, is filled in."""
+        program = Program(self.known.values())
+        free = [x for x in dict.fromkeys([*self.healthy, *program.symbols]) if x not in self.env and x != TIME]
+        point = {**self.env, **{x: arb(filler + k / 7) for k, x in enumerate(free)}, TIME: time}
+        with working(_STATE_DIGITS):
+            point |= self.orbit.balls(time) if self.orbit else {}
+            point |= zip(self.known, program.balls(point), strict=True)
+        return point | {x: point[x].real.mid() for x in self.healthy}
+
+    def infected(self, point: Point) -> tuple[Point, list[arb]]:
+        """The point with a few infected, in proportions at random."""
+        few = [self.random.uniform(1, 2) * arb(10) ** -_INFECTED_DIGITS for _ in self.linear.infected]
+        return point | dict(zip(self.linear.infected, few, strict=True)), few
+
+    def residuals(self, fraction: float) -> Iterator[int]:
+        """For each compartment whose equation the state settles, the digits to which it holds."""
+        settled = [x for x in self.healthy if x in self.known or self.orbit and x in self.orbit.compartments]
+        with working(_INFECTED_DIGITS + _STATE_DIGITS):
+            first, second = (self._residuals(settled, self.period * fraction, filler) for filler in (1.3, 2.9))
+            for (gap, scale), (other, _) in zip(first, second, strict=True):
+                if matching_digits(gap - other, scale, DIGITS) >= DIGITS:
+                    yield matching_digits(gap, scale, DIGITS)
+
+    def _residuals(self, settled: list[sp.Symbol], time: arb, filler: float) -> list[tuple[arb, arb]]:
+        step = self.period * arb(10) ** -(_STATE_DIGITS // 3)
+        before, now, after = (self.state(time + k * step, filler) for k in (-1, 0, 1))
+        point, found = self.infected(now)[0], []
+        for x in settled:
+            terms = Program(self.equations.terms[x]).balls(point)
+            scale = _size(terms) + abs(now[x]) / self.period + arb(10) ** -(_INFECTED_DIGITS // 10)
+            found.append(((after[x] - before[x]) / (2 * step) - sum(terms), scale))
+        return found
+
+    def slopes(self, fraction: float) -> Iterator[int]:
+        """For each infected compartment, the digits to which F gives its new infections and F - V its derivative."""
+        linear = self.linear
+        with working(_INFECTED_DIGITS + _STATE_DIGITS):
+            point, few = self.infected(self.state(self.period * fraction, 1.3))
+            for row, x in enumerate(linear.infected):
+                gains, losses = (
+                    [rate * amount for rate, amount in zip(Program(matrix[row, :]).balls(point), few, strict=True)]
+                    for matrix in (linear.F, linear.V)
+                )
+                new, *terms = Program([linear.new_infections.get(x, sp.S.Zero), *self.equations.terms[x]]).balls(point)
+                scale = _size(gains + losses) + few[row] / self.period * 1e-6
+                yield matching_digits(new - sum(gains), scale, DIGITS)
+                yield matching_digits(sum(terms) - sum(gains) + sum(losses), scale, DIGITS)
+
+
+def _size(terms: Iterable[arb]) -> arb:
+    return sum(map(abs, terms), arb(0))

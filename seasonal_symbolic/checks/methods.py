@@ -1,0 +1,63 @@
+"""The solvers against each other."""
+
+from dataclasses import dataclass
+
+from seasonal_symbolic.checks.check import Check
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.precision import agreeing_digits, decimal
+from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.solvers import choose
+from seasonal_symbolic.solvers.estimate import Estimate
+from seasonal_symbolic.solvers.fourier.tables import is_switched
+
+MAX_SECOND_DIGITS = 100
+"""The most digits asked of the methods that confirm the first."""
+
+_NAMES = {"fourier": "Fourier method", "floquet": "Floquet method", "grid": "grid method"}
+_ROUGH_FOURIER_DIGITS = 6
+_GUARD_DIGITS = 2
+_SHOWN_DIGITS = 30
+
+
+@dataclass(frozen=True)
+class Agreement:
+    best: Estimate
+    confirmed: int
+    """The digits of the best value that another method confirms; 0 if no other applies."""
+    checks: tuple[Check, ...]
+    notes: tuple[str, ...]
+
+
+def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
+    """Each method that applies, against the most accurate of the others."""
+    first = choose.solve(problem, values, digits=digits + _GUARD_DIGITS)
+    found, notes = {first.method: first}, []
+    for method, name in _NAMES.items():
+        if method in found:
+            continue
+        wanted = min(digits, MAX_SECOND_DIGITS) + _GUARD_DIGITS
+        if method == "fourier" and is_switched(problem):
+            wanted = min(wanted, _ROUGH_FOURIER_DIGITS)
+        if cause := choose.obstacle(problem, values, method):
+            notes.append(f"The {name} does not apply: {cause}.")
+            continue
+        try:
+            estimate = choose.solve(problem, values, digits=wanted, method=method)
+        except (ModelError, PrecisionError) as error:
+            notes.append(f"The {name} gives no value: {str(error).rstrip('.')}.")
+        else:
+            found |= {method: estimate} if estimate.digits > 1 else {}
+            notes += [] if estimate.digits > 1 else [f"The {name} reaches too few digits to confirm anything."]
+    ranked = sorted(found.values(), key=lambda estimate: -estimate.digits)
+    checks = tuple(_against(estimate, [e for e in ranked if e is not estimate], digits) for estimate in ranked)
+    return Agreement(ranked[0], checks[0].digits or 0 if checks[0].passed else 0, checks, tuple(notes))
+
+
+def _against(estimate: Estimate, others: list[Estimate], digits: int) -> Check:
+    reached = min(estimate.digits, digits)
+    name = f"{_NAMES[estimate.method]}, {reached} digits"
+    finding = decimal(estimate.value, min(reached, _SHOWN_DIGITS))
+    if not others:
+        return Check(name, finding)
+    claimed, agreed = min(estimate.digits, others[0].digits), agreeing_digits(estimate.value, others[0].value)
+    return Check(name, finding, min(agreed, claimed, digits), agreed >= claimed - 1)
