@@ -12,6 +12,7 @@ from typer import Exit
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.output.characters import printable
+from seasonal_symbolic.output.display import fell_short
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model
@@ -35,7 +36,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except Exit:
             raise
         except ModelError as error:
-            error.file = error.file or (None if error.key == "output" else arguments.get("source"))
+            if error.key != "output" and not (error.key or "").startswith("--"):
+                error.file = error.file or arguments.get("source")
             _stop(f"Error: {error}", BAD_INPUT)
         except PrecisionError as error:
             _stop(f"Error: {error}", FAILED)
@@ -80,7 +82,7 @@ def finish(result: Any, output: str | None) -> None:
         note(f"Wrote {output}")
     for caution in result.warnings:
         note(f"Warning: {caution}")
-    if _fell_short(result):
+    if fell_short(result):
         raise Exit(FAILED)
 
 
@@ -103,11 +105,6 @@ def _text(blocks: "list[Block]") -> str:
     from seasonal_symbolic.output.text import WIDTH, render
 
     return render(blocks, width=max(40, min(shutil.get_terminal_size().columns, 120)) if sys.stdout.isatty() else WIDTH)
-
-
-def _fell_short(result: Any) -> bool:
-    digits, requested = getattr(result, "digits", None), getattr(result, "requested", None)
-    return not getattr(result, "passed", True) or (digits is not None and requested is not None and digits < requested)
 
 
 def _stop(message: str, status: int) -> NoReturn:

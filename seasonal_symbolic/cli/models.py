@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.cli.console import finish, present, print_blocks, print_json
+from seasonal_symbolic.cli.console import finish, note, present, print_blocks, print_json
 from seasonal_symbolic.cli.options import Digits, Growth, Json, Order, Settings, Source, Type, load
 from seasonal_symbolic.errors import ModelError
 
@@ -30,6 +30,8 @@ def examples(
         print(*(f"{key:{max(map(len, titles))}}  {title}" for key, title in titles.items()), sep="\n")
     else:
         print(texts[name], end="")
+    for table in tomllib.loads(texts[name]).get("data", {}).values() if name else ():
+        note(f"Copy its table beside it: {files.examples()[name or ''].parent / table['file']}")
 
 
 def show(
@@ -41,11 +43,11 @@ def show(
     json: Json = False,
 ) -> None:
     """Show the model as read, and its linear form."""
-    from seasonal_symbolic.output.models import model_json
+    from seasonal_symbolic.output.models import model_json, plot_data
 
     model = load(source, settings)
     if output is not None:
-        raise NotImplementedError
+        plot_data(model, output)
     if not json:
         print_blocks(model.blocks())  # First, since it helps most when the model cannot be linearised.
     linear = ss.linearise(model)
@@ -59,7 +61,9 @@ def show(
 
 def report(
     source: Source,
-    output: Annotated[str, Option("--output", "-o", metavar="FILE", help="A .tex or a .pdf file.")],
+    output: Annotated[
+        str, Option("--output", "-o", metavar="FILE", help="A .pdf file, or a .tex file with its figures beside it.")
+    ],
     order: Order = 2,
     digits: Digits = 15,
     type: Type = None,

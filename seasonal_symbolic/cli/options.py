@@ -65,13 +65,13 @@ def whole(text: str, option: str, form: str) -> int:
 def at_most_one(**given: object) -> None:
     """Refuse options that exclude each other. Each keyword is an option's name, and None or False its absence."""
     if len(names := _present(given)) > 1:
-        raise ModelError(f"{' and '.join(names)} cannot be used together", remedy="Choose one.")
+        raise ModelError(f"it cannot be used with {names[1]}", key=names[0], remedy="Choose one.")
 
 
 def only_with(needed: str, is_there: object, **given: object) -> None:
     """Refuse options that would be ignored without another."""
     if not is_there and (names := _present(given)):
-        raise ModelError(f"{names[0]} has no effect without {needed}", remedy="Add that, or leave it out.")
+        raise ModelError(f"it has no effect without {needed}", key=names[0], remedy="Add that, or leave it out.")
 
 
 def check_output(output: str | None) -> None:

@@ -3,7 +3,6 @@
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import sympy as sp
 
@@ -56,7 +55,7 @@ def code(
     // R0, written by seasonal-symbolic...
     double R0(double a, double lambda)
     {
-        const double result = (1.0/2.0)*a/lambda;
+        const double result = a/(2*lambda);
         return result;
     }
     """
@@ -82,11 +81,12 @@ def code(
 
 
 def _steps(formula: Formula) -> list[Step]:
-    """The assignments: the definitions, each coefficient of a series, and last the result."""
+    """The assignments: the definitions, each order of a series, and last the result."""
     steps: list[Step] = []
 
     def add(symbol: sp.Symbol, value: sp.Expr) -> sp.Symbol:
-        for long in (node for node in sp.postorder_traversal(value) if node.is_Add and len(node.args) > _LONGEST_SUM):
+        sums = (node for node in sp.postorder_traversal(value) if node.is_Add and len(node.args) > _LONGEST_SUM)
+        for long in (node for node in sums if node.free_symbols <= value.free_symbols):
             runs = (sp.Add(*long.args[k : k + _LONGEST_SUM]) for k in range(0, len(long.args), _LONGEST_SUM))
             return add(symbol, value.xreplace({long: sp.Add(*(add(sp.Dummy("part"), run) for run in runs))}))
         steps.append((symbol, value))
@@ -94,11 +94,11 @@ def _steps(formula: Formula) -> list[Step]:
 
     for symbol, value in formula.definitions.items():
         add(symbol, value)
-    terms = list(formula.terms)
-    for order, term in orders(formula):
-        if order and not term.is_Atom:
-            terms[order] = add(sp.Dummy(f"order_{order}"), term)
-    add(sp.Dummy("result"), replace(formula, terms=tuple(terms)).expr)
+    terms = [term * formula.amplitude**order if order else term for order, term in orders(formula)]
+    if len(terms) > 1:
+        named = zip(orders(formula), terms, strict=True)
+        terms = [term if term == 1 else add(sp.Dummy(f"order_{order}"), term) for (order, _), term in named]
+    add(sp.Dummy("result"), formula.factor * sp.Add(*terms))
     return steps
 
 

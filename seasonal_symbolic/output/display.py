@@ -1,8 +1,11 @@
 """How a result shows itself in Python and in Jupyter."""
 
-from typing import Any
+from __future__ import annotations
 
-from seasonal_symbolic.output.document import Block
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from seasonal_symbolic.output.document import Block
 
 
 class Displayed:
@@ -27,3 +30,9 @@ class Displayed:
 
     def _with_warnings(self) -> list[Block]:
         return [*self.blocks(), *(f"Warning: {warning}" for warning in getattr(self, "warnings", ()))]
+
+
+def fell_short(result: Any) -> bool:
+    """Whether a result failed its checks, or has fewer digits than were asked for."""
+    digits, requested = getattr(result, "digits", None), getattr(result, "requested", None)
+    return not getattr(result, "passed", True) or (digits is not None and requested is not None and digits < requested)

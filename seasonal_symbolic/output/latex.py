@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-import sympy as sp
-
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.output.document import Block, Equation, Figure, Heading, Table
@@ -25,16 +23,6 @@ _PREAMBLE = rf"""\documentclass{{article}}
 \setlength{{\parskip}}{{1ex plus 0.5ex}}
 \setlength{{\emergencystretch}}{{\textwidth}}
 \begin{{document}}"""
-
-
-def expression(expr: sp.Basic) -> str:
-    r"""The expression on one line, without dollar signs.
-
-    >>> beta, n = sp.symbols("beta_h N_max")
-    >>> print(expression(beta**2 / (1 + n)))
-    \frac{\beta_{h}^{2}}{1 + N_{\mathrm{max}}}
-    """
-    return setter_for([Equation("", expr)]).box(expr).tex
 
 
 def formula(series: Formula) -> str:

@@ -10,6 +10,7 @@ from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Cell, Equation, Heading, Table
+from seasonal_symbolic.output.files import PathLike
 from seasonal_symbolic.output.plain import plain
 
 VALUE_DIGITS = 7
@@ -36,6 +37,16 @@ def model_json(model: Model) -> dict[str, object]:
         "amplitude": None if model.amplitude is None else model.amplitude.name,
         "period": None if model.period is None else plain(model.period),
     }
+
+
+def plot_data(model: Model, path: PathLike) -> None:
+    """Draw each of the model's tables with the curve that is used."""
+    from seasonal_symbolic.output.plots import data_with_curve
+
+    if not model.data:
+        raise ModelError("the model has no data to plot", remedy="Only a model with a [data.NAME] table has.")
+    notes = dict.fromkeys(filter(None, (reading._title() for reading in model.data.values())))
+    data_with_curve(path, {name: reading._drawing() for name, reading in model.data.items()}, title="; ".join(notes))
 
 
 def _structure(model: Model) -> list[Block]:

@@ -9,12 +9,11 @@ from sympy.printing.c import C99CodePrinter
 from sympy.printing.julia import JuliaCodePrinter
 from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.octave import OctaveCodePrinter
-from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.rcode import RCodePrinter
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.expressions.nodes import LargestRoot
-from seasonal_symbolic.output.arrange import numeral, summands
+from seasonal_symbolic.output.arrange import Power, Quotient, numeral, quotient, short_decimal, summands
 from seasonal_symbolic.output.plain import signed_sum
 
 _LARGEST_INTEGER = 2**31 - 1
@@ -25,7 +24,7 @@ class Printer:
 
     root = "largest_root({})"
     """The call that takes a polynomial's coefficients, highest power first."""
-    parenthesize: Any
+    times, over = "*", "/"
 
     def __init__(self, names: Mapping[sp.Basic, str]) -> None:
         super().__init__({"order": "none"})  # type: ignore[call-arg]
@@ -39,16 +38,32 @@ class Printer:
             return self.names[node]
         if isinstance(node, sp.Float) or isinstance(node, sp.Rational) and max(abs(node.p), node.q) > _LARGEST_INTEGER:
             return double(node)
+        if isinstance(node, sp.Rational) and short_decimal(node):
+            return "-" * (node.p < 0) + short_decimal(node)
         if isinstance(node, sp.Add):
-            return signed_sum([self.parenthesize(term, PRECEDENCE["Add"], strict=True) for term in summands(node)])
+            return signed_sum(list(map(self._print, summands(node))))
+        if isinstance(node, sp.Mul):
+            return self._quotient(quotient(node))
         if isinstance(node, LargestRoot):
             found = coefficients(node) or []
             return self.root.format(", ".join(map(self._print, found)), len(found) - 1)
         if isinstance(node, sp.cot):
-            return f"(1/{self._print(sp.tan(node.args[0], evaluate=False))})"
+            return f"(1{self.over}{self._print(sp.tan(node.args[0], evaluate=False))})"
         if node is sp.E:
             return self._print(sp.exp(1, evaluate=False))
         return str(super()._print(node, **options))  # type: ignore[misc]
+
+    def _quotient(self, term: Quotient) -> str:
+        """A product has a factor that is not a whole number, so C never divides one whole number by another."""
+        above, below = (self.times.join(map(self._factor, side)) for side in (term.above, term.below))
+        divisor = f"({below})" if len(term.below) > 1 else below
+        return "-" * term.negative + (above or "1") + (self.over + divisor) * bool(term.below)
+
+    def _factor(self, power: Power) -> str:
+        base, exponent = power
+        if exponent != 1:
+            return self._print(sp.Pow(base, exponent, evaluate=False))
+        return f"({self._print(base)})" if base.is_Add else self._print(base)
 
 
 class Python(Printer, NumPyPrinter):
@@ -80,7 +95,7 @@ class Julia(Printer, JuliaCodePrinter):
 
 
 class Matlab(Printer, OctaveCodePrinter):
-    pass
+    times, over = ".*", "./"
 
 
 class C(Printer, C99CodePrinter):

@@ -1,0 +1,186 @@
+"""One document with all that the package can say of a model, fit for a paper's appendix."""
+
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seasonal_symbolic.api.derive import derive
+from seasonal_symbolic.api.effect import seasonal_effect
+from seasonal_symbolic.api.linearise import linearise
+from seasonal_symbolic.api.quantity import Quantity
+from seasonal_symbolic.api.sensitivity import sensitivity
+from seasonal_symbolic.api.solve import solve
+from seasonal_symbolic.api.sweep import sweep
+from seasonal_symbolic.api.verify import verify
+from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.precision import check_count, check_digits
+from seasonal_symbolic.operator.reduce import Types
+from seasonal_symbolic.output.display import Displayed, fell_short
+from seasonal_symbolic.output.document import Block, Figure, Heading
+from seasonal_symbolic.output.files import PathLike, write_whole
+from seasonal_symbolic.output.models import plot_data, statement
+from seasonal_symbolic.output.progress import track
+from seasonal_symbolic.output.writer import check_document, write_document
+from seasonal_symbolic.solvers import choose
+
+MAX_ORDER = 20
+MAX_SENSITIVITIES = 40
+"""A model with more parameters has no table of sensitivities: each costs several solutions."""
+
+_AMPLITUDES, _TIMES = 21, 200
+_SHORT_DIGITS = 4
+_CHECKED = ("Value", "Verification")
+
+
+class _Plot(NamedTuple):
+    draw: Callable[[Path], None]
+    caption: str
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Report(Displayed):
+    """What `report` returns. `save` writes it."""
+
+    title: str
+    left_out: Mapping[str, str]
+    """Each part that the report lacks, and why."""
+    passed: bool
+    """False if a check failed, or the digits asked for were out of reach."""
+    warnings: tuple[str, ...]
+    _parts: tuple[Block | _Plot, ...] = field(kw_only=True)
+
+    def blocks(self) -> list[Block]:
+        return [Heading(self.title), *(part for part in self._parts if not isinstance(part, _Plot))]
+
+    def to_json(self) -> dict[str, Any]:
+        sections = [part.text for part in self._parts if isinstance(part, Heading)]
+        return {"title": self.title, "sections": sections, "left_out": dict(self.left_out), "passed": self.passed}
+
+    def save(self, path: PathLike) -> None:
+        """Write a .pdf, which needs pdflatex, or NAME.tex with its figures beside it, from NAME-figure-1.pdf on."""
+        path = check_document(path)
+        stem = re.sub(r"[^A-Za-z0-9]", lambda sign: "-" if sign[0] in "-_. " else f"{ord(sign[0]):x}", path.stem)[:200]
+        with tempfile.TemporaryDirectory() as folder:
+            blocks = list(_drawn(self._parts, Path(folder), stem))
+            if path.suffix.lower() == ".tex":
+                blocks = [_moved(block, path.parent) if isinstance(block, Figure) else block for block in blocks]
+            write_document(self.title, blocks, path)
+
+
+def _drawn(parts: tuple[Block | _Plot, ...], folder: Path, stem: str) -> Iterator[Block]:
+    count = 0
+    for part in parts:
+        if isinstance(part, _Plot):
+            count += 1
+            part.draw(path := folder / f"{stem}-figure-{count}.pdf")
+            part = Figure(path, f"Figure {count}. {part.caption}")
+        yield part
+
+
+def _moved(figure: Figure, folder: Path) -> Figure:
+    write_whole(folder / figure.path.name, figure.path.read_bytes())
+    return Figure(Path(figure.path.name), figure.caption)
+
+
+def report(model: Model, *, order: int = 2, digits: int = 15, type: Types = None, growth: bool = False) -> Report:
+    """The model, its linear form, the series, the value, the seasonal effect, the checks, sensitivities and a figure.
+
+    A part that does not apply to the model is left out, and the report says why.
+
+    >>> import seasonal_symbolic as ss
+    >>> document = report(ss.Model.cycle("1 + epsilon*cos(t)", ["a*exp(-b*x)"], name="One stage"))
+    >>> document.title, document.left_out["Value"]
+    ('One stage', 'epsilon, a, b have no value')
+    """
+    quantity = Quantity(model, type, growth)
+    with located(file=model.source):
+        order, digits = check_count(order, "order", 0, MAX_ORDER), check_digits(digits)
+        if model.has_values and not quantity.abstract:
+            choose.require_control(*quantity.checked())
+        quantity.problem  # noqa: B018 - what would fail in every section is refused here.
+    options: dict[str, Any] = {"type": type, "growth": growth}
+    sections: dict[str, Callable[[], Any]] = {
+        "Linear model": lambda: linearise(model),
+        "Series": lambda: derive(model, order=order, digits=digits, **options),
+        "Value": lambda: solve(_with_numbers(quantity), digits=digits, **options),
+        "Seasonal effect": lambda: seasonal_effect(model, **options),
+        "Verification": lambda: verify(_with_numbers(quantity), order=order, digits=digits, **options),
+        "Sensitivity": lambda: _sensitivity(quantity),
+    }
+    return _composed(quantity, sections, lambda: _figure(quantity, order))
+
+
+def _composed(quantity: Quantity, sections: Mapping[str, Callable[[], Any]], figure: Callable[[], _Plot]) -> Report:
+    model = quantity.model
+    parts: list[Block | _Plot] = [quantity.convention, Heading("Model"), *statement(model)]
+    parts += [_Plot(partial(plot_data, model), "The data, and the curve that is used.")] * bool(model.data)
+    left_out, warnings, passed = {}, list[str](), True
+    for heading, compute in track([*sections.items(), ("Figure", figure)], len(sections) + 1, "Report"):
+        try:
+            result = compute()
+        except (ModelError, PrecisionError) as error:
+            left_out[heading] = getattr(error, "cause", str(error)).rstrip(".")
+            passed &= not (isinstance(error, PrecisionError) and heading in _CHECKED)
+            continue
+        if isinstance(result, _Plot):
+            parts.append(result)
+            continue
+        new = [warning for warning in result.warnings if warning not in warnings]
+        blocks = _without_repeats(result.blocks(), quantity, [] if heading == "Linear model" else quantity.preamble())
+        parts += [Heading(heading), *blocks, *(f"Warning: {warning}" for warning in new)]
+        warnings += new
+        passed &= heading not in _CHECKED or not fell_short(result)
+    omissions = [f"{heading}: {reason}." for heading, reason in left_out.items()]
+    parts += [Heading("Left out"), *omissions] * bool(omissions)
+    warnings += [f"The report leaves out {heading}: {reason}." for heading, reason in left_out.items()]
+    title = model.name or f"The seasonal {quantity.name} of a model"
+    return Report(title, left_out, passed, tuple(warnings), _parts=tuple(parts))
+
+
+def _without_repeats(blocks: list[Block], quantity: Quantity, preamble: list[Block]) -> list[Block]:
+    """Each result states the model's name, its assumptions and the convention. A report states them once."""
+    blocks = blocks[len(preamble) :] if blocks[: len(preamble)] == preamble else blocks
+    shortened = (
+        block.replace(quantity.convention, "").strip() if isinstance(block, str) else block for block in blocks
+    )
+    return [block for block in shortened if block != ""]
+
+
+def _with_numbers(quantity: Quantity) -> Model:
+    if quantity.abstract:
+        raise ModelError("the kernel is abstract, and so gives no numbers")
+    quantity.model.require_values()
+    return quantity.model
+
+
+def _sensitivity(quantity: Quantity) -> Any:
+    model = _with_numbers(quantity)
+    if not 1 <= len(model.parameters) <= MAX_SENSITIVITIES:
+        raise ModelError(f"the model has {len(model.parameters)} parameters, not from 1 to {MAX_SENSITIVITIES}")
+    return sensitivity(model, digits=_SHORT_DIGITS, type=quantity.type, growth=quantity.growth)
+
+
+def _figure(quantity: Quantity, order: int) -> _Plot:
+    """The quantity against the amplitude or, in a seasonal model that has none, the eigenfunction."""
+    model, name = _with_numbers(quantity), quantity.name
+    options: dict[str, Any] = {"digits": _SHORT_DIGITS, "type": quantity.type, "growth": quantity.growth}
+    if model.amplitude is None:
+        if not quantity.seasonal:
+            raise ModelError("nothing varies with the season")
+        return _Plot(solve(model, **options).eigenfunction(_TIMES).save, "The eigenfunction over one period.")
+    own = float(model.values[model.amplitude])
+    end = own if abs(own) > 1 else -1 if own < 0 else 1
+    curve = sweep(model, {model.amplitude: np.linspace(0, end, _AMPLITUDES)}, order=order, **options)
+    if not curve.passed:
+        raise ModelError(f"no point has a value: {curve.reasons[0]}")
+    gaps = " Points without a value are left blank." * bool(curve.warnings)
+    return _Plot(
+        curve.save, f"{name} against the seasonal amplitude. The model has {model.amplitude} = {own:.4g}.{gaps}"
+    )
