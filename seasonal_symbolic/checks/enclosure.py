@@ -62,7 +62,7 @@ def _check_rest_dies_out(problem: Problem, values: Values) -> None:
     for block in replace(problem, growth=True).blocks():
         infections = tuple(term for term in block.moves if validate.is_infection(term, problem))
         if infections and not block.gains:
-            moves = tuple(term for term in block.moves if term not in infections)
+            moves = tuple(term for term in block.moves if not validate.is_infection(term, problem))
             if not _enclose_block(replace(block, gains=infections, moves=moves, growth=False), values, 15).upper < 1:
                 cause = f"T exists only if infection dies out in {', '.join(block.names)} alone, which is not proved"
                 raise ModelError(cause, key="type", remedy="Add those to the types.")

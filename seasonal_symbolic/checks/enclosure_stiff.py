@@ -52,8 +52,9 @@ def _growth(flow: Flow, values: Values, weight: arb, tolerance: arb) -> arb:
             break
         before, ball = ball, growth(flow.problem, values, weight, trial, exponent)
         # The digits grow in proportion to the samples.
-        if before.is_finite() and ball.is_finite() and ball.rad() > 0:
-            if not ball.rad() * (ball.rad() / before.rad()) ** (4 * (MAX_SAMPLES // count - 1)) < tolerance:
+        if before.is_finite() and ball.is_finite():
+            gain = (ball.rad() / before.rad()) ** (4 * (MAX_SAMPLES // count - 1))
+            if ball.rad() * gain > tolerance:
                 break
         count *= 2
     return ball

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.nodes import TIME
-from seasonal_symbolic.numerics.evaluate import ball_values
-from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.numerics.evaluate import ball_values, float_values
+from seasonal_symbolic.numerics.precision import to_rational, working
 from seasonal_symbolic.operator import taylor
 from seasonal_symbolic.operator.monodromy import Flow
+from seasonal_symbolic.operator.parts import point_masses
 from seasonal_symbolic.operator.problem import Problem, Term, Values
 from seasonal_symbolic.operator.sampling import spectrum
 from seasonal_symbolic.operator.seasons import SWITCHES, compiled, cut_at_zeros, harmonics, pieces
@@ -23,8 +25,8 @@ DIGITS = 50
 ORBIT_DIGITS = 16
 ORBIT_SAMPLES = 8
 """Points on each step of a numeric disease-free state at which a coefficient that holds it is checked."""
-KERNEL_SAMPLES = 24
-"""Times at which a kernel's entry is checked whole, if its separate terms are not all non-negative."""
+KERNEL_SAMPLES = 512
+"""Times, and ages, among which a kernel's entry is searched for its lowest value if one of its terms is negative."""
 
 _REMEDY = "Check the values: rates of infection and of movement must be finite and not negative at any time."
 
@@ -47,8 +49,10 @@ def is_positive_termwise(problem: Problem, values: Values) -> bool:
     with working(DIGITS):
         checker = _Checker(problem, values)
         try:
-            for term in problem.terms:
-                checker.entry([term], signed=problem.differential and term.row == term.column and term in problem.moves)
+            for term in problem.gains:
+                checker.entry([term], signed=False)
+            for term in problem.moves:
+                checker.entry([term], signed=problem.differential and term.row == term.column)
         except ModelError:
             return False
     return True
@@ -56,7 +60,8 @@ def is_positive_termwise(problem: Problem, values: Values) -> bool:
 
 def is_infection(term: Term, problem: Problem) -> bool:
     """Whether the term is a new infection, though a type reproduction number may have put it among the moves."""
-    return term.key.endswith(" in F") or term.key.startswith(("steps.new", "kernel")) or term in problem.gains
+    named = term.key.endswith(" in F") or term.key.startswith(("steps.new", "kernel"))
+    return named or any(term is gain for gain in problem.gains)
 
 
 def _key(term: Term, part: str) -> str | None:
@@ -90,14 +95,38 @@ class _Checker:
         self.passed.add(stage)
 
     def whole_kernel_entry(self, terms: Sequence[Term]) -> None:
-        """An entry such as (1 + cos(t - x)) exp(-x) is not negative, though its separated terms are."""
+        """An entry such as exp(-x) + cos(t) exp(-2 x) is not negative, though one of its terms is."""
         with located(key=terms[0].key):
             for term in terms:
                 self.coefficient(term.coefficient, signed=True)
-        period = self.problem.period
-        for time in [period * k / KERNEL_SAMPLES for k in range(KERNEL_SAMPLES)] if period else [sp.S.Zero]:
+        for time in map(to_rational, self.lowest_times(terms)):
             entry = sp.Add(*(term.coefficient.xreplace({TIME: time}) * term.stages[0] for term in terms))
-            self.stage(entry, f"{terms[0].key}, at t = {float(compiled(time).balls(self.env)[0]):.6g}")
+            self.stage(entry, f"{terms[0].key}, at t = {float(time):.6g}")
+
+    def lowest_times(self, terms: Sequence[Term]) -> list[float]:
+        """When the entry is lowest beside its terms: at its worst age, and at the age of each fixed delay."""
+        env, seasons = float_values(self.values), compiled(*(term.coefficient for term in terms))
+        parts = pieces([term.coefficient for term in terms], self.problem.period, self.values)
+        length, shares = float(parts[-1].end), (np.arange(8 + KERNEL_SAMPLES // len(parts)) + 0.5)
+        times = np.concatenate([float(p.start) + float(p.end - p.start) * shares / len(shares) for p in parts])
+        masses, regular = zip(*(point_masses(term.stages[0]) for term in terms), strict=True)
+        ages = length * np.geomspace(1e-9, 1e4, 4 * KERNEL_SAMPLES)
+        tables = [np.array([g + 0 * ages for g in compiled(*regular).floats({**env, AGE: ages})]).real]
+        for delay in {delay for found in masses for _, delay in found}:
+            weights = (sp.Add(*(weight for weight, when in found if when == delay)) for found in masses)
+            tables.append(np.array(compiled(*weights).floats(env))[:, None])
+
+        def lowest(table: np.ndarray, near: np.ndarray) -> float:
+            for zoom in (1, 2, 3, 4):
+                heights = np.array([f + 0 * near for f in seasons.floats({**env, TIME: near})]).T
+                with np.errstate(all="ignore"):
+                    best = near[
+                        np.nan_to_num(heights @ table / (abs(heights) @ abs(table)), nan=1).min(axis=1).argmin()
+                    ]
+                near = best + length / KERNEL_SAMPLES * np.linspace(-32, 32, 65) / 32**zoom
+            return float(best)
+
+        return [lowest(table, times) for table in tables]
 
     def coefficient(self, expression: sp.Expr, *, signed: bool) -> None:
         if (expression, signed) in self.passed:
