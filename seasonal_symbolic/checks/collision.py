@@ -1,5 +1,6 @@
 """The complex amplitude at which the answer meets another eigenvalue: where Phi and its slope both vanish."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import mpmath as mp
@@ -20,14 +21,18 @@ _SIZES = (8, 12, 18, 27, 40, 60, 90, 135, 200, 300)
 _MAX_WORK = 320_000
 """Products in one evaluation of Phi, with a share for the handling of each block."""
 _NEWTON_STEPS = 14
-_PATH_STEPS = 150
+_PATH_STEPS = 250
+_DEPTH = 1e-6
+"""How far inside the circle, relatively, the root is followed."""
+_SPIRAL = 0.5
+"""The angle over which the path winds out to the circle."""
 
 Phi = Callable[[acb], Callable[[acb], acb]]
 """From an amplitude to the characteristic function there."""
 
 
 def collision(block: Problem, values: Values, coefficients: Sequence[mp.mpf], guess: Singularity) -> acb | None:
-    """The branch point near the guess, if two sizes agree on it and the series' branch leads to it from both sides."""
+    """The branch point near the guess, if two sizes agree on it and the series' branch meets none nearer."""
     last, band = None, degree(block)
     for size in _SIZES:
         width = min(band or size, size)
@@ -37,9 +42,7 @@ def collision(block: Problem, values: Values, coefficients: Sequence[mp.mpf], gu
             phi = _characteristic(block, values, size)
             found = _double_root(phi, *(last[:2] if last else (guess.place, guess.value)))
             if found and last and abs(found[0] / last[0] - 1) < 10.0 ** -(DIGITS + 1):
-                angle = min(0.5, 0.02 + 10 * max(guess.error, float(abs(found[0] / guess.place - 1))))
-                sides = (angle,) if abs(found[0].imag) < abs(found[0]) * 1e-12 else (angle, -angle)
-                return found[0] if all(_leads_to(last[2], coefficients, *found, side) for side in sides) else None
+                return found[0] if _is_nearest(last[2], coefficients, *found) else None
             last = (*found, phi) if found and abs(found[0] / guess.place - 1) < NEAR else None
     return None
 
@@ -69,17 +72,31 @@ def _double_root(phi: Phi, place: acb, value: acb) -> tuple[acb, acb] | None:
     return None
 
 
-def _leads_to(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb, angle: float) -> bool:
-    """Follow the root from where the series is accurate, out at this angle from the place and back along its circle.
+def _is_nearest(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb) -> bool:
+    """Whether the root comes to the value along the circle from both sides, as a nearer branch point would prevent.
 
-    The root is smooth in the path's parameter u up to the end, u = 0. A nearer branch point would lead it astray.
+    The series' symmetries repeat one sector round the circle, so each path covers only the angle to that sector's edge.
+    """
+    sector = math.pi / math.gcd(*(k for k, c in enumerate(coefficients) if c))
+    behind = float(place.arg()) % sector
+    on_edge = min(behind, sector - behind) < 1e-9
+    angles = [sector] if on_edge else [-behind, sector - behind]
+    return all(_leads_to(phi, coefficients, place, value, angle) for angle in angles)
+
+
+def _leads_to(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb, angle: float) -> bool:
+    """Follow the root from where the series is accurate, out to the circle at this angle from the place, and along it.
+
+    The root is smooth in the path's parameter u up to the end, u = 0.
     """
 
     def amplitude(u: float) -> acb:
-        return (place * acb(-20 / len(coefficients) * u**8, angle * u * u).exp()).mid()
+        turn = (abs(angle) + _SPIRAL) * u * u
+        depth = _DEPTH * u * u + 20 / len(coefficients) * (max(0, turn - abs(angle)) / _SPIRAL) ** 3
+        return (place * acb(-depth, math.copysign(turn, angle)).exp()).mid()
 
-    series, stride = acb_poly([to_arb(c) for c in coefficients]), 0.02
-    path = [(u, series(amplitude(u)).mid()) for u in (1.04, 1.02, 1.0)]
+    series, stride = acb_poly([to_arb(c) for c in coefficients]), 0.002
+    path = [(u, series(amplitude(u)).mid()) for u in (1.004, 1.002, 1.0)]
     for _ in range(_PATH_STEPS):
         last, height = path[-1]
         if last <= stride * 1.01:
@@ -90,7 +107,7 @@ def _leads_to(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb, 
         guess = _predicted(path[-3:], u)
         root = _corrected(phi(amplitude(u)), guess, abs(guess - height) / 20)
         path += [] if root is None else [(u, root)]
-        stride *= 0.5 if root is None else 1.3
+        stride = stride / 2 if root is None else min(1.3 * stride, 0.05)
         if path[-1][0] < 1e-3:
             break
     return False

@@ -16,7 +16,7 @@ from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
 from seasonal_symbolic.solvers import choose
 
-_SPARE_DIGITS = 5
+_SPARE_DIGITS = 7
 """The first neglected term is kept this far above the solver's error."""
 _DECADES = (0.5, 6.0)
 """The amplitudes lie between these numbers of powers of ten below the radius."""
@@ -85,7 +85,9 @@ def check_order(
         first, second, third = (each.size for each in errors)
         gain = mp.mpf(2) ** (order + 1 - _SLACK)
         passed = third <= max(first / gain**2, second / gain) + 2 * errors[2].noise
-        if third <= errors[2].noise:
-            return Check(name, f"error {decimal(first, 2)}{where}, then none", None, passed)
-        power = float(mp.log(second / third, 2)) if second else 0.0
-    return Check(name, f"error shrinks as {symbol}^{power:.1f}", None, bool(passed))
+        clear = [each.size for each in errors if each.size > 10 * each.noise]
+        if len(clear) < 2:
+            return Check(name, f"error {decimal(first, 2)}{where}", None, bool(passed))
+        return Check(
+            name, f"error shrinks as {symbol}^{float(mp.log(clear[-2] / clear[-1], 2)):.1f}", None, bool(passed)
+        )
