@@ -33,7 +33,7 @@ def decimal(text: str) -> sp.Rational:
     """
     match = _DECIMAL.fullmatch(text)
     if not match or not (match[2] or match[3]):
-        raise ModelError(f"{quoted(text)} is not a finite number")
+        raise ModelError(f"{quoted(text)} is not a finite number", remedy="Check the numbers in it.")
     sign, whole, fraction, exponent = match.groups("0")
     if len(exponent) > 8 or len(whole + fraction) + abs(int(exponent)) > MAX_DIGITS:
         raise _too_large()
@@ -54,7 +54,7 @@ def exact(number: Any) -> sp.Rational:
 def _from_binary(parts: tuple[int, int, int, int]) -> sp.Rational:
     negative, mantissa, exponent, bits = map(int, parts)
     if not mantissa and exponent:
-        raise ModelError("the number is not finite")
+        raise ModelError("the number is not finite", remedy="Check the numbers in it.")
     if abs(exponent) + bits > 2 * _MAX_BITS:
         raise _too_large()
     value = (-1) ** negative * mantissa * sp.Integer(2) ** exponent
@@ -66,7 +66,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base is sp.E:
         return apply(sp.exp, exponent)
     if base == 0 and exponent.is_negative:
-        raise ModelError("there is a division by zero")
+        raise ModelError("there is a division by zero", remedy="Check the numbers in it.")
     _check_power(base, exponent)
     coefficient, rest = base.as_coeff_Mul()
     if exponent.is_Rational and exponent.q > 12 and coefficient > 0:
@@ -80,7 +80,7 @@ def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
     constant = exponent.as_coeff_Add()[0]
     size = abs(approximate(exponent)) if exponent.is_number else abs(constant)
     if size > MAX_EXPONENT:
-        raise ModelError(f"an exponent is above the limit of {MAX_EXPONENT}")
+        raise ModelError(f"an exponent is above the limit of {MAX_EXPONENT}", remedy="Use a smaller one.")
     if any(_bits(factor) * size > _MAX_BITS for factor in sp.Mul.make_args(base) if factor.is_Rational):
         raise _too_large()
 
@@ -122,7 +122,8 @@ def checked(expression: sp.Expr) -> sp.Expr:
     size, depth = _measure(expression)
     if size > MAX_SIZE or depth > MAX_DEPTH:
         raise ModelError(
-            f"written out in full, the expression is beyond the limit of {MAX_SIZE} parts nested {MAX_DEPTH} deep"
+            f"written out in full, the expression is beyond the limit of {MAX_SIZE} parts nested {MAX_DEPTH} deep",
+            remedy="Simplify it.",
         )
     return expression
 
@@ -135,11 +136,14 @@ def _measure(expression: sp.Basic) -> tuple[int, int]:
         if _bits(expression) > _MAX_BITS:
             raise _too_large()
     elif expression in (sp.zoo, sp.nan, sp.oo, -sp.oo):
-        raise ModelError("the result is infinite or undefined, as from a division by zero or the logarithm of zero")
+        raise ModelError(
+            "the result is infinite or undefined, as from a division by zero or the logarithm of zero",
+            remedy="Check the numbers in it.",
+        )
     elif isinstance(expression, sp.Expr) and expression.is_number:
         approximate(expression)
     elif expression.is_Pow and expression.exp.is_Rational and abs(expression.exp) > MAX_EXPONENT:
-        raise ModelError(f"an exponent is above the limit of {MAX_EXPONENT}")
+        raise ModelError(f"an exponent is above the limit of {MAX_EXPONENT}", remedy="Use a smaller one.")
     return 1 + sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
 
 
@@ -153,7 +157,10 @@ def approximate(constant: sp.Expr) -> sp.Expr:
     except PrecisionExhausted:
         raise ModelError("a constant cannot be told from zero or from a pole", remedy="Simplify it.") from None
     if not value.is_Number:
-        raise ModelError("the result is not real, as from the root or the logarithm of a negative number")
+        raise ModelError(
+            "the result is not real, as from the root or the logarithm of a negative number",
+            remedy="Check the signs in it.",
+        )
     if value.is_Float and abs(sum(value._mpf_[2:])) > _MAX_BITS:
         raise _too_large()
     return value
@@ -164,4 +171,7 @@ def _bits(number: sp.Rational) -> int:
 
 
 def _too_large() -> ModelError:
-    return ModelError(f"a number is too large or too small: it would take more than {MAX_DIGITS} digits")
+    return ModelError(
+        f"a number is too large or too small: it would take more than {MAX_DIGITS} digits",
+        remedy="Use a number of ordinary size.",
+    )

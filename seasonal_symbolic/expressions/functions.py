@@ -36,7 +36,7 @@ def call(name: str, arguments: Sequence[sp.Expr]) -> sp.Expr:
     """One of `FUNCTIONS`, applied."""
     if name in ("min", "max"):
         if not 2 <= len(arguments) <= MAX_ARGUMENTS:
-            raise ModelError(f"{name} takes from 2 to {MAX_ARGUMENTS} arguments")
+            raise ModelError(f"{name} takes from 2 to {MAX_ARGUMENTS} arguments", remedy="Part them by commas.")
         return apply(sp.Min if name == "min" else sp.Max, *map(operand, arguments))
     expected = _ARGUMENTS[name]
     if len(arguments) != len(expected):

@@ -143,7 +143,10 @@ class _Parser:
     def descend(self) -> None:
         self.nesting += 1
         if self.nesting > MAX_NESTING:
-            raise ModelError(f"brackets and exponents are nested deeper than the limit of {MAX_NESTING}")
+            raise ModelError(
+                f"brackets and exponents are nested deeper than the limit of {MAX_NESTING}",
+                remedy="Name its parts in [definitions].",
+            )
 
     def atom(self) -> sp.Expr:
         if self.next.kind == "number":

@@ -66,7 +66,9 @@ def _check_size(given: sp.Basic) -> None:
         if not level or size > MAX_SIZE:
             break
     if level:
-        raise ModelError(f"the expression is beyond the limit of {MAX_SIZE} parts nested {MAX_DEPTH} deep")
+        raise ModelError(
+            f"the expression is beyond the limit of {MAX_SIZE} parts nested {MAX_DEPTH} deep", remedy="Simplify it."
+        )
 
 
 def _adopted(given: sp.Basic, scope: Scope) -> sp.Expr:

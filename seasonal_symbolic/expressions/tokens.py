@@ -46,7 +46,10 @@ def tokens(text: str) -> tuple[Token, ...]:
     ['2', 'π', 't', '-', 'β₀', '']
     """
     if len(text) > MAX_LENGTH:
-        raise ModelError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
+        raise ModelError(
+            f"the expression is longer than the limit of {MAX_LENGTH} characters",
+            remedy="Name its parts in [definitions].",
+        )
     visible = "".join(c for c in text.replace("\u2062", " ") if unicodedata.category(c) != "Cf")
     text = _BRACED.sub(r"_\1", visible.translate(_PLAIN))
     found, place = [], 0

@@ -18,15 +18,23 @@ _MARKS = (
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if not path.is_file():
-            raise ModelError(f"{quoted(path, 300)} is {'not a file' if path.exists() else 'missing'}")
+            raise ModelError(
+                f"{quoted(path, 300)} is {'not a file' if path.exists() else 'missing'}",
+                remedy="Check the path. That of data starts from the model file's folder.",
+            )
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except (OSError, ValueError) as error:
         if isinstance(error, ModelError):
             raise
-        raise ModelError(f"{quoted(path, 300)} cannot be read: {getattr(error, 'strerror', error)}") from None
+        raise ModelError(
+            f"{quoted(path, 300)} cannot be read: {getattr(error, 'strerror', error)}",
+            remedy="Check the path and the permissions.",
+        ) from None
     if len(content) > limit:
-        raise ModelError(f"the file is larger than the limit of {limit // 10**6} MB")
+        raise ModelError(
+            f"the file is larger than the limit of {limit // 10**6} MB", remedy="Remove what is not needed."
+        )
     return content
 
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.expressions.arithmetic import exact
-from seasonal_symbolic.expressions.names import canonical
+from seasonal_symbolic.expressions.names import canonical, listed
 from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.expressions.scope import Scope
 from seasonal_symbolic.model.frozen import Frozen
@@ -44,7 +44,10 @@ def expand(equations: Equations, given: Any, scope: Scope) -> tuple[Equations, G
 def _links(whole: sp.Symbol, given: Any, scope: Scope, room: int) -> tuple[sp.Symbol, ...]:
     count = None if isinstance(given, str) else exact(given)
     if count is None or not count.is_Integer or not 1 <= count <= room:
-        raise ModelError(f"the shape must be a whole number from 1 up, with at most {MAX_LINKS} links in all")
+        raise ModelError(
+            f"the shape must be a whole number from 1 up, with at most {MAX_LINKS} links in all",
+            remedy="Write it as in I = 4.",
+        )
     if count == 1:
         return (whole,)
     links = tuple(sp.Symbol(f"{whole.name}_{place}", nonnegative=True) for place in range(1, count + 1))
@@ -79,10 +82,25 @@ def _parts(rate: sp.Expr) -> list[sp.Expr]:
     return [rate]
 
 
+def _losses(equations: Equations, whole: sp.Symbol) -> list[sp.Expr]:
+    rates = [_rate(term, whole, equations) for term in equations.terms[whole] if _is_loss(term)]
+    return [part for rate in rates if rate is not None for part in _parts(-rate)]
+
+
+def _own_loss(equations: Equations, whole: sp.Symbol) -> sp.Expr:
+    """The loss that ends a stay which leads nowhere: the only one, or the only one that is not a shared death rate."""
+    losses = _losses(equations, whole)
+    shared = {loss for other in equations.terms if other != whole for loss in _losses(equations, other)}
+    own = losses if len(losses) == 1 else [loss for loss in losses if loss not in shared]
+    if len(own) != 1:
+        cause = f"it is not clear which of the rates {listed(losses)} ends the stay in {whole}"
+        raise ModelError(cause, remedy="Add the compartment that it leads to, or make their sum one parameter.")
+    return own[0]
+
+
 def _exits(equations: Equations, whole: sp.Symbol) -> tuple[sp.Expr, sp.Expr, frozenset[sp.Expr]]:
     """The rate of progression, the other linear loss rates, and the parts of the gains that progression feeds."""
-    rates = [_rate(term, whole, equations) for term in equations.terms[whole] if _is_loss(term)]
-    losses = [part for rate in rates if rate is not None for part in _parts(-rate)]
+    losses = _losses(equations, whole)
     if not losses:
         remedy = f"Write the loss as a term of its own, such as - gamma*{whole}."
         raise ModelError(f"{whole} has no loss at a rate of its own, and so no duration", remedy=remedy)
@@ -97,7 +115,7 @@ def _exits(equations: Equations, whole: sp.Symbol) -> tuple[sp.Expr, sp.Expr, fr
     fed = {gain for gain in gains if any(_feeds(loss, gain) for loss in passed)}
     plain_loss = sp.Add(*(loss for loss in losses if loss.is_number))
     plain_gains = [gain for gain in gains if gain.is_number and gain <= plain_loss]
-    progression = sp.Add(*passed, min(sp.Add(*plain_gains), plain_loss)) or sp.Add(*losses)
+    progression = sp.Add(*passed, min(sp.Add(*plain_gains), plain_loss)) or _own_loss(equations, whole)
     return progression, sp.Add(*losses) - progression, frozenset({*fed, *plain_gains})
 
 

@@ -54,7 +54,9 @@ def load(model: str | os.PathLike[str]) -> "Model":
 
 def _find(model: Any) -> Path:
     if not isinstance(model, str | os.PathLike):
-        raise ModelError(f"{quoted(model)} is neither a path nor the name of an example")
+        raise ModelError(
+            f"{quoted(model)} is neither a path nor the name of an example", remedy="Give a file's name as text."
+        )
     name = os.fspath(model)
     path = os.path.expanduser(name)
     if os.path.isfile(path):
@@ -77,7 +79,9 @@ def _specification(content: bytes) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise _diagnosis(str(error), text) from None
     except (RecursionError, ValueError):
-        raise ModelError("the file has a number that is too long, or lists that are nested too deep") from None
+        raise ModelError(
+            "the file has a number that is too long, or lists that are nested too deep", remedy="Shorten it."
+        ) from None
     return specification
 
 
@@ -108,9 +112,13 @@ def _diagnosis(message: str, text: str) -> ModelError:
         return ModelError(f"the number in {quoted(line)} has a comma", key=key, remedy=remedy)
     if message.startswith(("Cannot overwrite", "Cannot declare")):
         return ModelError(f"{quoted(line)} repeats a name", key=key, remedy="Give each key and each table once.")
+    if "=" in line and not value:
+        return ModelError(f"{quoted(line)} has no value", key=key, remedy="Give one after the =, or remove the line.")
     remedy = "Write each line as name = value, or as a [heading]."
     if "\\" in value:
         remedy = "Write paths with /, and names without a backslash."
+    elif re.fullmatch(r"[\d./]+ *(per |/)?(hour|day|week|month|year)s?", value):
+        remedy = "Leave the unit out, and give every rate and time in the unit of the period."
     elif value and value[0] not in "\"'[{":
         remedy = f"Put anything but a plain number in quotes: {quoted(value)}."
     elif value:

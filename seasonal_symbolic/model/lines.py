@@ -18,7 +18,7 @@ def split(given: Any, definitions: Mapping[Any, Any]) -> tuple[dict[Any, Any], d
     for left, right in _sides(given):
         table = defined if differentiated(left) is None else derivatives
         if left in table:
-            raise ModelError(f"{quoted(left)} is given twice", key="equations")
+            raise ModelError(f"{quoted(left)} is given twice", key="equations", remedy="Keep one.")
         table[left] = right
     if not derivatives:
         raise ModelError("there is no derivative", key="equations", remedy="Write lines such as dS/dt = -beta*S*I.")

@@ -262,7 +262,11 @@ def _assemble(base: draft.Draft, written: Mapping[sp.Symbol, sp.Expr], name: str
     known = resolve(written)
     period = periods.settle(base.timing, known)
     if period.length is not None and base.amplitude in period.length.free_symbols:
-        raise ModelError(f"the period depends on the amplitude {base.amplitude}", key="amplitude")
+        raise ModelError(
+            f"the period depends on the amplitude {base.amplitude}",
+            key="amplitude",
+            remedy="Name another parameter as the amplitude.",
+        )
     data, curves, pinned = {}, {}, set(period.pinned)
     for key, table in base.data.items():
         with located(key=f"data.{key}"):

@@ -13,6 +13,8 @@ from seasonal_symbolic.expressions.nodes import TIME, Tabulated, Window
 
 MAX_HARMONIC = 1000
 """Turns that a sine or cosine may make in one period."""
+MAX_REPEATS = 6
+"""Times that a stated period may hold the shortest one. More is taken for a mix of units, such as days and years."""
 CIRCULAR = (sp.sin, sp.cos, sp.tan, sp.cot)
 
 Known = Mapping[sp.Symbol, sp.Expr]
@@ -158,17 +160,21 @@ def _stated_turns(
     turns = {rate: _ratio(rate * stated / (2 * sp.pi), known) for rate in signs}
     halves = {node: -node if isinstance(node, sp.sin | sp.cos) else node for node in timing.rates}
     halves = {node: turned for node, turned in halves.items() if (turns[timing.rates[node]] - sp.S.Half).is_Integer}
-    repeats = not halves or all(part.xreplace(halves) == part for part in timing.seasonal)
+    is_even = not halves or all(part.xreplace(halves) == part for part in timing.seasonal)
     for rate, count in turns.items():
         if not count.is_number:
             if timing.needs_period:
                 cause = f"the period cannot be checked against the frequency {rate} without values"
                 raise ModelError(cause, remedy=f"Give them, or write the frequency as 2*pi/{stated}.")
             return None
-        if not (count.is_Integer or (2 * count).is_Integer and repeats):
+        if not (count.is_Integer or (2 * count).is_Integer and is_even):
             raise _disagreement(stated, rate * signs[rate], abs(approximate(count)), known)
         if abs(count) > MAX_HARMONIC:
             raise _too_many_turns()
+    if not timing.needs_period and (repeats := reduce(sp.gcd, map(abs, turns.values()))) > MAX_REPEATS:
+        own, given = (_shown(substitute(length, known)) for length in (stated / repeats, stated))
+        remedy = "Use one unit of time for the period, the frequency and every rate, or leave the period out."
+        raise ModelError(f"the period is {given}, but the seasons repeat every {own}", remedy=remedy)
     return turns
 
 
@@ -193,4 +199,4 @@ def _check_window(start: sp.Expr, end: sp.Expr, length: sp.Expr | None) -> None:
 
 
 def _shown(value: sp.Expr) -> str:
-    return f"{sp.Float(approximate(value), 15):.10g}" if value.is_number and not value.is_Integer else str(value)
+    return f"{float(approximate(value)):.10g}" if value.is_number and not value.is_Integer else str(value)

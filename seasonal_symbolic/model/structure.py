@@ -33,7 +33,11 @@ def compartments(given: Any, key: str) -> tables.Entries:
     found = tables.entries(((differentiated(k) or k, v) for k, v in tables.table(given, key).items()), key)
     for name, _ in found.values():
         if name.endswith("'"):
-            raise ModelError("only first derivatives can be given", key=f"{key}.{name}'")
+            raise ModelError(
+                "only first derivatives can be given",
+                key=f"{key}.{name}'",
+                remedy="Add a compartment for the first derivative.",
+            )
     return found
 
 
@@ -76,10 +80,18 @@ def equations(specification: Mapping[str, Any], scope: Scope) -> Equations:
     new, free = (_by_compartment(specification, scope, key) for key in ("new_infections", "disease_free"))
     for symbol in new:
         if symbol not in infected:
-            raise ModelError(f"{symbol} is not listed as infected", key=f"new_infections.{symbol}")
+            raise ModelError(
+                f"{symbol} is not listed as infected",
+                key=f"new_infections.{symbol}",
+                remedy="Add it to infected, or remove this line.",
+            )
     for symbol in infected:
         if free.pop(symbol, 0) != 0:
-            raise ModelError(f"{symbol} is infected, so it is 0 without disease", key=f"disease_free.{symbol}")
+            raise ModelError(
+                f"{symbol} is infected, so it is 0 without disease",
+                key=f"disease_free.{symbol}",
+                remedy="Remove this line.",
+            )
     return Equations(Frozen(derivatives), Frozen(terms), infected, Frozen(new), Frozen(free))
 
 
@@ -147,9 +159,11 @@ def _types(given: Mapping[str, Any], size: int, key: str) -> tuple[str, ...]:
         if not isinstance(name, str) or not name.strip() or not name.isprintable() or "," in name:
             raise ModelError(f"{quoted(name)} is not a name", key=key, remedy="Use text without commas.")
     if len(set(map(canonical, types))) != len(types):
-        raise ModelError("a type is named twice", key=key)
+        raise ModelError("a type is named twice", key=key, remedy="Give each its own name.")
     if len(types) != size:
-        raise ModelError(f"there are {len(types)} types, but the matrix has {size} rows", key=key)
+        raise ModelError(
+            f"there are {len(types)} types, but the matrix has {size} rows", key=key, remedy="Name one for each row."
+        )
     return types
 
 

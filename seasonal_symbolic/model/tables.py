@@ -35,7 +35,10 @@ def kind_of(specification: Mapping[str, Any]) -> str:
     kinds = [kind for kind in KINDS if kind in specification]
     if len(kinds) != 1:
         found = " and ".join(f"[{kind}]" for kind in kinds) or "none"
-        raise ModelError(f"a model has exactly one of [cycle], [equations], [kernel] and [steps], but this has {found}")
+        raise ModelError(
+            f"a model has exactly one of [cycle], [equations], [kernel] and [steps], but this has {found}",
+            remedy="Keep one. The command examples prints files to start from.",
+        )
     for key in _WITH_EQUATIONS:
         if key in specification and kinds != ["equations"]:
             raise ModelError(f"this goes with [equations], not [{kinds[0]}]", key=key, remedy="Remove it.")
@@ -70,7 +73,9 @@ def table(given: Any, key: str | None) -> Mapping[Any, Any]:
     if not isinstance(given, Mapping):
         raise ModelError("a table of names is expected", key=key, remedy=f"Write [{key}], and name = ... below it.")
     if len(given) > MAX_ENTRIES:
-        raise ModelError(f"the table has more than the limit of {MAX_ENTRIES} entries", key=key)
+        raise ModelError(
+            f"the table has more than the limit of {MAX_ENTRIES} entries", key=key, remedy="Make the model smaller."
+        )
     return given
 
 
@@ -90,7 +95,9 @@ def sequence(given: Any, key: str, what: str) -> list[Any]:
     if not isinstance(given, list | tuple) or not given:
         raise ModelError(f"a list of {what} is expected", key=key, remedy="Write it in square brackets.")
     if len(given) > MAX_ENTRIES:
-        raise ModelError(f"the list has more than the limit of {MAX_ENTRIES} entries", key=key)
+        raise ModelError(
+            f"the list has more than the limit of {MAX_ENTRIES} entries", key=key, remedy="Make the model smaller."
+        )
     return list(given)
 
 
@@ -107,7 +114,9 @@ def entries(pairs: Iterable[tuple[Any, Any]], key: str) -> Entries:
         with located(key=key):
             name = name_of(given)
         if canonical(name) in found:
-            raise ModelError(f"{found[canonical(name)][0]} and {name} are one name, given twice", key=key)
+            raise ModelError(
+                f"{found[canonical(name)][0]} and {name} are one name, given twice", key=key, remedy="Keep one."
+            )
         if canonical(name) in ("t", "pi", *ELEMENTARY):
             role = {"t": "time", "pi": "the constant 3.14159..."}.get(canonical(name), "a function")
             raise ModelError(f"{name} is {role}", key=f"{key}.{name}", remedy="Choose another name.")

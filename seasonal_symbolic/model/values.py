@@ -12,6 +12,7 @@ from seasonal_symbolic.model.tables import in_order
 MAX_MAGNITUDE = 300
 """A value other than 0 lies between ten to minus this power and ten to this power."""
 
+_UNITS = ("hour", "day", "week", "month", "year", "yr")
 _LARGEST = sp.Integer(10) ** MAX_MAGNITUDE
 _SMALLEST = 1 / _LARGEST
 
@@ -23,7 +24,10 @@ def resolve(relations: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
         with located(key=f"values.{symbol}"):
             value = known[symbol] = substitute(relations[symbol], known)
             if value.is_number and value != 0 and not _SMALLEST <= abs(approximate(value)) <= _LARGEST:
-                raise ModelError(f"the value is outside the limits of 1e-{MAX_MAGNITUDE} and 1e{MAX_MAGNITUDE}")
+                raise ModelError(
+                    f"the value is outside the limits of 1e-{MAX_MAGNITUDE} and 1e{MAX_MAGNITUDE}",
+                    remedy="Change the unit.",
+                )
     return {symbol: known[symbol] for symbol in relations}
 
 
@@ -54,6 +58,8 @@ def missing(
         remedy += f" Or did you write {listed(slips)}?"
     elif unused:
         remedy += f" Nothing uses the value of {listed(unused)}."
+    if units := [name for name in names if name.removesuffix("s") in _UNITS]:
+        remedy = f"If {units[0]} is a unit, remove it, and give every rate and time in the unit of the period."
     if "e" in names:
         remedy += " For the exponential, write exp(...)."
     return ModelError(f"{listed(names)} {'has' if len(names) == 1 else 'have'} no value", key="values", remedy=remedy)

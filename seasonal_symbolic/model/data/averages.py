@@ -109,7 +109,7 @@ def _leave_out_unlabelled(table: Table, chosen: Columns) -> bool:
             totals.append(row)
         elif chosen.time is None or label(time) and (value or not words.is_year(time)):
             kept.append(row)
-        elif not is_number(value) or value == table.header[chosen.value]:
+        elif not is_number(value) or value == table.header[chosen.value] or words.is_year(value) and ":" in time:
             notes.append(row)
         elif not time and row is table.rows[-1] and _is_sum(value, [other.cell(chosen.value) for other in kept]):
             totals.append(row)

@@ -166,6 +166,9 @@ def _count(highest: Entry, low: int) -> int:
     for count in COUNTS.values():
         if size == count or count > 12 and size == count + 1:
             return count
+    if 20000 < low <= size < 80000:
+        cause = f"{highest} looks like a spreadsheet's serial number for a date"
+        raise ModelError(cause, remedy="Format the column as dates, such as 2020-03-15, and save it again.")
     cause = f"the labels end with {highest}, so they do not cover the months, weeks or days of one year"
     raise ModelError(cause, remedy="Head the column month, week or day, or say how many make a period: parts = N.")
 

@@ -150,7 +150,8 @@ def _hides_rows(cell: str, delimiter: str) -> bool:
 
 def _aligned(lines: Sequence[str], sample: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
     """Cells parted by spaces. In a row with more or fewer than the usual number, each goes by its position."""
-    numeric = [line for line in sample if re.search(r"\d", line)] or list(sample)
+    lines, sample = ([line.replace("\t", " \t").expandtabs() for line in part] for part in (lines, sample))
+    numeric = [line for line in sample if re.search(r"\d", line)] or sample
     wide = Counter(len(_WIDE_GAPS.findall(line)) for line in numeric)
     narrow = Counter(len(_ANY_GAPS.findall(line)) for line in numeric)
     (count, often), (most, more_often) = (
@@ -160,11 +161,11 @@ def _aligned(lines: Sequence[str], sample: Sequence[str]) -> Iterator[tuple[int,
     gaps, count = (_WIDE_GAPS, count) if often >= more_often else (_ANY_GAPS, most)
     count = 1 if max(often, more_often) < wide[1] / 2 else count
     check_size(len(lines), count)
-    spans = _spans([list(gaps.finditer(line.expandtabs())) for line in numeric], count)
+    spans = _spans([list(gaps.finditer(line)) for line in numeric], count)
     for number, line in enumerate(lines, 1):
         is_comment = line.lstrip().startswith("#")
         line = line.replace("#", " ", 1) if is_comment else line
-        words = list((gaps if len(gaps.findall(line)) >= count else _ANY_GAPS).finditer(line.expandtabs()))
+        words = list((gaps if len(gaps.findall(line)) >= count else _ANY_GAPS).finditer(line))
         cells = [word[0] for word in words]
         if len(cells) != count and spans:
             cells = _by_position(words, spans)
@@ -186,6 +187,9 @@ def _spans(rows: Sequence[Sequence[re.Match[str]]], count: int) -> list[tuple[in
 def _by_position(words: Sequence[re.Match[str]], spans: Sequence[tuple[int, int]]) -> list[str]:
     check_size(len(words), len(spans))
     cells: list[list[str]] = [[] for _ in spans]
+    beyond = words[len(spans) :]
+    if beyond and beyond[0].start() > max(spans[-1][1], words[len(spans) - 1].end()) + 1:  # A column of remarks.
+        return _by_position(words[: len(spans)], spans) + [word[0] for word in beyond]
     for word in words:
         distances = [max(start - word.end(), word.start() - end) for start, end in spans]
         cells[distances.index(min(distances))].append(word[0])

@@ -14,6 +14,7 @@ from seasonal_symbolic.model.data.layout import Table
 from seasonal_symbolic.model.data.numerals import is_number
 from seasonal_symbolic.model.data.options import Options
 
+_ROW_COUNTS = ("", "no", "nr", "id", "index", "row", "unnamed: 0")
 _NUMBER_LIKE = re.compile(r"[-+−<>~≈(]?\s?[.,]?\d")
 
 
@@ -97,8 +98,8 @@ def _year(table: Table, samples: dict[int, list[str]], *, spare: bool) -> int | 
 
 
 def _is_row_count(table: Table, column: int) -> bool:
-    """Whether this is the unnamed first column that R and pandas write."""
-    if column or table.header[0] or not any(table.header):
+    """Whether this is a first column that only numbers the rows, such as R and pandas write."""
+    if column or words.folded(table.header[0]).strip(".") not in _ROW_COUNTS or not any(table.header):
         return False
     numbers = _whole([row.cell(0) for row in table.rows])
     return len(numbers) >= len(table.rows) - 1 and numbers == sorted(set(numbers))

@@ -39,8 +39,10 @@ def label(cell: str) -> Label | None:
     """
     if len(cell) > 60:
         return None
-    if whole := re.fullmatch(r"([0-9]{1,8})(?:[.,]0{0,2})?", cell):
+    if whole := re.fullmatch(r"([0-9]{1,8})(?:[.,](?:0{0,2}|0{4,}))?", cell):
         return Label("number", None, (int(whole[1]),))
+    if re.fullmatch(r"[0-9]\.[0-9]+e\+0[0-7]", cell) and float(cell).is_integer():
+        return Label("number", None, (int(float(cell)),))
     if month := words.month(cell):
         return Label("month", None, (month,))
     text = re.sub("[‐‑–−]", "-", unicodedata.normalize("NFKC", cell)).lower()

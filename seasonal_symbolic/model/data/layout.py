@@ -117,7 +117,8 @@ def _has_value(row: Row) -> bool:
 
 def _is_header(row: Row, filled: int) -> bool:
     titles = [cell for cell in _titles(row) if cell]
-    if any(map(is_calendar, titles)) or len(titles) < min(filled, 2) and row.cells[0]:
+    dated = any(is_calendar(title) and not title.isalpha() for title in titles)  # "set" and "out" are months too.
+    if dated or len(titles) < min(filled, 2) and row.cells[0]:
         return False
     return any(map(words.unit, titles)) or not _has_value(row) and len(row.cells) >= filled - 1
 
@@ -151,7 +152,8 @@ def _check_widths(rows: Sequence[Row], titles: int, delimiter: str) -> None:
         if delimiter == "," and any(map(is_number, row.cells[titles or min(len(row.cells), usual) :])):
             remedy = "If a comma is part of a number, put the number in quotes or part the cells by semicolons."
             raise ModelError(f"row {row.number} has more cells than the table has columns", remedy=remedy)
-        if delimiter == " " and 1 < len(row.cells) != usual and sum(map(is_number, row.cells)) > len(row.cells) / 3:
+        is_shifted = 1 < len(row.cells) < usual or any(map(is_number, row.cells[usual:]))
+        if delimiter == " " and is_shifted and sum(map(is_number, row.cells)) > len(row.cells) / 3:
             cause = f"row {row.number} has {len(row.cells)} cells where others have {usual}"
             raise ModelError(cause, remedy="Write NA for a value that is missing, and no space inside a cell.")
 

@@ -55,7 +55,10 @@ def _check_extent(content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         archive.getinfo("xl/workbook.xml")
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise ModelError(f"unpacked, the workbook is larger than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
+            raise ModelError(
+                f"unpacked, the workbook is larger than the limit of {MAX_UNPACKED_BYTES // 10**6} MB",
+                remedy="Save the one sheet as CSV.",
+            )
         cells = 0
         for member in archive.infolist():
             rows, letters = 0, {b"A"}
