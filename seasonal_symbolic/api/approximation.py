@@ -14,6 +14,7 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
 from seasonal_symbolic.output.document import Block, Table
+from seasonal_symbolic.series.whole import parameters
 from seasonal_symbolic.solvers import choose
 
 _SHOWN_DIGITS = 7
@@ -44,7 +45,7 @@ class Approximation(Derived):
         accuracy, quantity = self._accuracy, self._quantity
         if accuracy is None:
             return super().blocks()
-        if self.formula.exact and not quantity.seasonal:
+        if self._constant and not quantity.seasonal:
             return [*super().blocks(), f"At the model's values, {quantity.name} = {self._text(accuracy.value)}."]
         rows = [[label, self._text(value), self._gap(value)] for label, value in self._rivals()]
         at = "".join(f"{symbol} = {float(accuracy.amplitude):.6g}" for symbol in [quantity.model.amplitude] if symbol)
@@ -79,6 +80,12 @@ class Approximation(Derived):
     def _accuracy(self) -> Accuracy | None:
         return self._measured if isinstance(self._measured, Accuracy) else None
 
+    @property
+    def _constant(self) -> bool:
+        """Whether the amplitude acts on nothing, so that the formula is the true value."""
+        problem = self._quantity.problem
+        return problem.amplitude not in parameters(problem)
+
     def _rivals(self) -> list[tuple[str, mp.mpf]]:
         """The values that are shown beside the true one."""
         quantity = self._quantity
@@ -108,7 +115,7 @@ class Approximation(Derived):
         )
 
     def _range(self) -> list[Block]:
-        if self._accuracy is None or self._quantity.model.amplitude is None or self.formula.exact:
+        if self._accuracy is None or self._constant:
             return []
         reason = "" if self._accuracy.range.limited_by_error else ", which is as far as it was tried"
         return [f"The formula stays within 1% up to {self._quantity.model.amplitude} = {self._limit()}{reason}."]

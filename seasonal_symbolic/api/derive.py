@@ -117,10 +117,17 @@ class Series(Approximation):
         return tuple(found)
 
     def blocks(self) -> list[Block]:
-        if self._block is None:
-            return super().blocks()
-        note = "The model has separate chains of infection. The series is that of {}, the largest at amplitude 0."
-        return [*super().blocks(), note.format(_listed(self._block)) + " With other values another may be the largest."]
+        blocks, model = [*super().blocks(), *self._sinusoid()], self._quantity.model
+        if self._block is not None:
+            blocks.append(
+                f"The model has separate chains of infection. The series is that of {_listed(self._block)}, the "
+                "largest at amplitude 0. With other values another may be the largest."
+            )
+        if model.pinned and self.digits is None:
+            blocks.append(
+                f"The formula holds only at the model's value of {', '.join(sorted(map(str, model.pinned)))}."
+            )
+        return blocks
 
     def to_json(self) -> dict[str, Any]:
         content = super().to_json() | {"digits": self.digits, "block": self._block and list(dict.fromkeys(self._block))}
@@ -135,14 +142,23 @@ class Series(Approximation):
         found = self.order and not self.formula.exact and estimate(self._quantity.problem, self._quantity.values)
         return found.value if found else None
 
-    def _rivals(self) -> list[tuple[str, mp.mpf]]:
-        rivals, quantity = super()._rivals(), self._quantity
-        if quantity.model.data:
-            with suppress(ModelError, PrecisionError):
-                fitted = Quantity(sinusoidal(quantity.model), quantity.type, quantity.growth).checked()
-                if (estimate := choose.solve(*fitted, digits=DIGITS)).digits >= self._digits():
-                    rivals.append(("data as one fitted sinusoid", estimate.value))
-        return rivals
+    def _sinusoid(self) -> list[Block]:
+        """What is missed when data are cut down to their mean and first harmonic (Bacaër 2007, section 3.3)."""
+        quantity, accuracy = self._quantity, self._accuracy
+        if not quantity.model.data or accuracy is None:
+            return []
+        fitted, text = Quantity(sinusoidal(quantity.model), quantity.type, quantity.growth), "A single fitted sinusoid"
+        try:
+            value = choose.solve(*fitted.checked(), digits=DIGITS)
+            text += f" gives {self._text(value.value)} (error {self._gap(value.value)})." * (value.digits >= DIGITS)
+        except PrecisionError:
+            pass
+        except ModelError:
+            text += f" makes a rate negative, so it has no {quantity.name}."
+        with suppress(ModelError, PrecisionError):
+            part, whole = (numeric_series.coefficients(q.problem, q.values, 2, 4)[0][2] for q in (fitted, quantity))
+            text += f" It holds {100 * float(part) / float(whole):.0f}% of the term of order 2." if whole else ""
+        return [text] if text.endswith(".") else []
 
     @contextmanager
     def _exactly(self, remedy: str) -> Iterator[None]:

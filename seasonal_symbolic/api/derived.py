@@ -55,7 +55,10 @@ class Derived(Displayed):
         """The formula as a function in "python", "r", "julia", "matlab" or "c"."""
         from seasonal_symbolic.output.code import code
 
-        return code(self.formula, language, arguments=self._arguments(), defaults=self._defaults())
+        description = f"{self._quantity.model.name}\n{self._meaning} {self._quantity.convention}".strip()
+        return code(
+            self.formula, language, arguments=self._arguments(), defaults=self._defaults(), description=description
+        )
 
     def lambdify(self, backend: Literal["mpmath", "numpy"] = "mpmath", *, digits: int | None = None) -> Function:
         """The formula as a function of the parameters, whose defaults are the model's values. See `lambdify`."""

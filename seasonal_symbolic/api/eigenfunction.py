@@ -49,7 +49,7 @@ def eigenfunction(quantity: Quantity, of: str | None, order: int, *, dual: bool)
             f"{of!r} is not in the chain of infection", key="of", remedy=f"Choose from {', '.join(labels)}."
         )
     component, letter = 0 if of is None else known.index(canonical(str(of))), "v" if dual else "w"
-    whose, first = labels[component], f"that of {labels[0]}"
+    whose, first = labels[component], f"{letter}_{labels[0]}"
     name = letter if isinstance(model.structure, Cycle) else f"{letter}_{whose}"
     derivation = derivation_of(block, names_for(quantity.problem), model.values)
     formula, harmonics = periodic(derivation, name, component, order, dual=dual)

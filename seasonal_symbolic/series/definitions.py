@@ -74,7 +74,7 @@ class Definitions(dict[sp.Symbol, sp.Expr]):
         for name in filter(uses.get, self):
             value = self[name].xreplace(rule)
             once = uses[name] == 1 and (name in expressions or size(value) <= _INLINED)
-            if value.is_Atom or once and name not in self.held and not _is_root(value):
+            if name not in self.held and (value.is_Atom or once and not _is_root(value)):
                 rule[name] = value
             else:
                 kept[name] = value

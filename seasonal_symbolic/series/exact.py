@@ -134,7 +134,9 @@ class Derivation:
         def harmonics(expression: sp.Expr) -> dict[int, Value]:
             if not expression.has(TIME):
                 return {0: self.steps.convert(expression)}
-            return {j: self.steps.convert(self._in_frequency(f)) for j, f in spectrum(self._shape(expression)).items()}
+            shape = self._shape(expression)
+            found = {j: self.steps.convert(self._in_frequency(f)) for j, f in spectrum(shape).items()}
+            return {j: self.steps.opaque(f) if j and len(shape.windows) > 1 else f for j, f in found.items()}
 
         responder = partial(
             response_of, steps=self.steps, frequency=frequency, rest=resting(block), relation=self.relation

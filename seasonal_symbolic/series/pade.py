@@ -38,7 +38,7 @@ def pade(series: Formula, m: int, n: int, digits: int | None = None) -> Approxim
     top, bottom = coefficients[: m + 1], coefficients[m + 1 :]
     amplitude = sp.S.Zero if series.amplitude is None else series.amplitude
     above, below = (sp.Add(*(c * amplitude**k for k, c in enumerate(part))) for part in (top, bottom))
-    formula = Formula(series.name, (above / below,), series.factor, None, definitions)
+    formula = Formula(series.name, (above / below,), series.factor, series.amplitude, definitions, exact=True)
     return Approximant(formula, [series.factor * coefficient for coefficient in top], bottom)
 
 

@@ -21,6 +21,8 @@ MAX_TERMS = 400_000
 """The most terms in all the definitions of one formula."""
 
 _UNNAMED_TERMS = 4
+_LONG_NUMBER = 10**12
+"""A fraction with more digits than this, such as a fitted harmonic, gets a name."""
 _PARTS = {"y": ("U", "V"), "z": ("P", "Q"), "H": ("X", "Y"), "G": ("A", "B")}
 """The letters for the real and the imaginary part of what the recursion labels with one letter."""
 
@@ -113,6 +115,11 @@ class Steps(Arithmetic):
             parts.append(part)
         return Value(self, *parts)
 
+    def opaque(self, value: Value) -> Value:
+        """The value, with parts that no closed form takes apart."""
+        parts = (self.definitions.constant("f", self.expression(part)) for part in (value.real, value.imag))
+        return Value(self, *(self.convert(part).re for part in parts))
+
     def reciprocal(self, value: Value, label: str = "N") -> Value:
         if not value:
             raise ZeroDivisionError
@@ -145,6 +152,11 @@ class Steps(Arithmetic):
         return self._known[atom]
 
     def _converted(self, node: sp.Expr) -> Value:
+        if node.is_Rational and max(abs(node.p), node.q) > _LONG_NUMBER:
+            self.definitions.held.add(
+                name := self.definitions.constants.setdefault(node, self.definitions.define("f", node))
+            )
+            return self._variable(name)
         if node.is_Rational:
             return self.number(node.p, node.q)
         if node is sp.I:

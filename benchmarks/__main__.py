@@ -1,0 +1,86 @@
+"""Time each piece of work beside its baseline, and at ten times its size."""
+
+import argparse
+import os
+import sys
+from typing import NamedTuple
+
+from benchmarks.measure import Call, measure
+
+
+class Row(NamedTuple):
+    name: str
+    work: Call
+    baseline: Call
+    target: float
+    """The least ratio of the baseline's time to the work's."""
+    repeats: float = 1
+    """How many times the baseline would have to run to do the same work."""
+
+
+RECURSION, EIG = ("baseline", "sympy_recursion", 4), ("baseline", "mpmath_eig", 50)
+COMMAND, IMPORT = ("python", "-m", "seasonal_symbolic"), ("python", "-c", "import sympy")
+ROWS = (
+    Row("two stages, exact, order 4", ("exact", "two_stage", 4), RECURSION, 100),
+    Row("two stages, exact, order 30", ("exact", "two_stage", 30), RECURSION, 1),
+    Row("chikungunya cycle, exact, order 8", ("exact", "chikungunya", 8), RECURSION, 1),
+    Row("fixed period, exact, order 20", ("exact", "fixed_period", 20), RECURSION, 1),
+    Row("chikungunya cycle, 50 digits", ("solve", "chikungunya", 50), EIG, 100),
+    Row("chikungunya cycle, 1000 digits", ("solve", "chikungunya", 1000), EIG, 4),
+    Row("chikungunya cycle, numeric order 500, 50 digits", ("numeric", 500), EIG, 1),
+    Row("chikungunya equations, 30 digits", ("solve", "chikungunya_equations", 30), ("baseline", "chikungunya"), 1),
+    Row(
+        "chikungunya sweep, 10,000 points",
+        ("sweep", "chikungunya", 10_000),
+        ("baseline_sweep", "chikungunya", 10),
+        5000,
+        1000,
+    ),
+    Row("cholera sweep, 1,000 points", ("sweep", "cholera", 1000), ("baseline_sweep", "cholera", 10), 50, 100),
+    Row("50 patches, 12 digits", ("patches", 50), ("baseline", "patches", 50), 1),
+    Row("command: --help", (*COMMAND, "--help"), IMPORT, 1),
+    Row("command: derive chikungunya", (*COMMAND, "derive", "chikungunya"), IMPORT, 1 / 4),
+)
+GROWTH = {
+    "growth: exact order, two stages": (("exact", "two_stage"), 10),
+    "growth: numeric order, 50 digits": (("numeric",), 100),
+    "growth: digits, chikungunya cycle": (("solve", "chikungunya"), 1000),
+    "growth: patches": (("patches",), 20),
+    "growth: sweep points": (("sweep", "chikungunya"), 100_000),
+}
+
+
+def compare(row: Row, runs: int) -> bool:
+    ours, theirs = measure(row.work, runs), measure(row.baseline, runs)
+    if ours.value is not None and theirs.value is not None and not abs(ours.value / theirs.value - 1) < 1e-9:
+        raise SystemExit(f"{row.name}: {ours.value} differs from the baseline's {theirs.value}")
+    ratio = row.repeats * theirs.seconds / ours.seconds
+    cells = (f"{ours.seconds:.3g}", f"{ours.megabytes:.0f}", f"{row.repeats * theirs.seconds:.3g}", f"{ratio:,.2f}")
+    print("", row.name, *cells, f"{row.target:,g}", "yes" if ratio >= row.target else "NO", "", sep=" | ", flush=True)
+    return ratio >= row.target
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("words", nargs="*", help="measure only the rows whose names hold one of these")
+    parser.add_argument("--runs", type=int, default=3, help="the fastest of this many runs counts (default 3)")
+    options = parser.parse_args()
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+    def wanted(name: str) -> bool:
+        return any(word in name for word in options.words or [""])
+
+    print("| work | seconds | peak MB | baseline seconds | times faster | target | holds |\n" + "|---" * 7 + "|")
+    held = [compare(row, options.runs) for row in ROWS if wanted(row.name)]
+    print("\n| work | size | seconds | peak MB | at ten times the size: seconds | peak MB |\n" + "|---" * 6 + "|")
+    for name in filter(wanted, GROWTH):
+        call, size = GROWTH[name]
+        found = (measure((*call, count), 1) for count in (size, 10 * size))
+        print(
+            "", name, f"{size:,}", *(f"{m.seconds:.3g} | {m.megabytes:.0f}" for m in found), "", sep=" | ", flush=True
+        )
+    return int(not all(held))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
