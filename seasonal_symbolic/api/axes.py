@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import sympy as sp
 from seasonal_symbolic.api.quantity import number, parameter
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.expressions.names import canonical, listed
+from seasonal_symbolic.model.data.cells import Row, Sheet, read_sheet
+from seasonal_symbolic.model.data.numerals import is_number, numbers
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import missing
 from seasonal_symbolic.solvers.sweep.family import followers
@@ -46,7 +49,7 @@ class Plan:
 
 
 def plan(model: Model, vary: Any, rows: Any) -> Plan:
-    if (not vary) == (rows is None) if isinstance(vary, Mapping | None) else True:
+    if not isinstance(vary, Mapping | None) or bool(vary) == (rows is not None):
         raise ModelError("a sweep needs either parameters to vary or a table of rows", key="vary", remedy=_RANGE)
     with located(key="vary" if rows is None else "rows"):
         found = _grid(model, vary) if rows is None else _table(model, rows)
@@ -109,17 +112,57 @@ def _floats(name: str, given: Any) -> np.ndarray:
 
 
 def _table(model: Model, rows: Any) -> Plan:
-    from_file = isinstance(rows, str | os.PathLike)
-    if not from_file and not callable(getattr(rows, "items", None)):
-        raise ModelError("it is neither a file nor a mapping of columns")
-    columns = _read(rows) if from_file else {str(name): column for name, column in rows.items()}
     known = {canonical(symbol.name) for symbol in (*model.parameters, *model.relations)}
-    labels = {name: column for name, column in columns.items() if canonical(name.strip()) not in known}
-    if len(labels) == len(columns):
+
+    def is_parameter(name: str) -> bool:
+        return canonical(name.strip()) in known
+
+    if isinstance(rows, str | os.PathLike):
+        columns = _read(Path(rows), is_parameter)
+    elif callable(getattr(rows, "items", None)):
+        columns = {str(name): column for name, column in rows.items()}
+    else:
+        raise ModelError("it is neither a file nor a mapping of columns")
+    given = _named(model, {name: column for name, column in columns.items() if is_parameter(name)})
+    if not given:
         remedy = f"Head a column with one of {listed([symbol.name for symbol in model.parameters])}."
         raise ModelError("no column is named after a parameter", remedy=remedy)
-    given = _named(model, {name: column for name, column in columns.items() if name not in labels})
-    axes = {name: _numbers(name, column) if from_file else _floats(name, column) for name, column in given.items()}
-    if len({np.shape(column) for column in (*axes.values(), *labels.values())}) > 1:
+    axes = {name: _floats(name, column) for name, column in given.items()}
+    labels = {name: column for name, column in columns.items() if not is_parameter(name)}
+    if empty := [name for name, axis in axes.items() if not np.isfinite(axis).any()]:
+        raise ModelError(f"the column {empty[0]} holds no number")
+    if len({len(column) if isinstance(column, Sized) else -1 for column in (*axes.values(), *labels.values())}) > 1:
         raise ModelError("the columns differ in length")
     return Plan(axes, {name: list(map(str, column)) for name, column in labels.items()}, False)
+
+
+def _read(path: Path, is_parameter: Callable[[str], bool]) -> dict[str, Any]:
+    """The columns under the first row that names a parameter. A parameter's cell that holds no number is NaN."""
+    with located(file=str(path)):
+        sheet = read_sheet(path)
+        rows = [row for row in sheet.rows if not row.is_comment]
+        first = next((k for k, row in enumerate(rows) if any(map(is_parameter, row.cells))), None)
+        if first is None:
+            return {}
+        header, body = rows[first].cells, rows[first + 1 :]
+        if long := next((row for row in body if any(row.cells[len(header) :])), None):
+            remedy = "Head every column, and write no decimal commas where commas divide the cells."
+            raise ModelError(f"row {long.number} has more cells than the header", remedy=remedy)
+        columns: dict[str, Any] = {}
+        for index, name in enumerate(header):
+            if name and name in columns:
+                raise ModelError(f"two columns are named {name}", remedy="Rename one.")
+            if is_parameter(name):
+                columns[name] = _numbers(body, index, sheet)
+            elif name or any(row.cell(index) for row in body):
+                columns[name or f"column {index + 1}"] = [row.cell(index) for row in body]
+    return columns
+
+
+def _numbers(rows: Sequence[Row], index: int, sheet: Sheet) -> np.ndarray:
+    column, filled = np.full(len(rows), np.nan), [k for k, row in enumerate(rows) if is_number(row.cell(index))]
+    try:
+        column[filled] = [float(value) for value in numbers([rows[k] for k in filled], index, sheet)]
+    except ModelError as error:
+        raise ModelError(error.cause, remedy="Use one decimal mark, and no mark between thousands.") from None
+    return column

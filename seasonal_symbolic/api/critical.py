@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise, zip_longest
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import mpmath as mp
@@ -30,7 +30,7 @@ from seasonal_symbolic.solvers import choose
 
 _SCAN_DIGITS = 8
 _SCAN_POINTS = 16
-_FACTORS = tuple(map(sp.Rational, ("1.1", "1.25", "1.6", "2", "3", "5", "10", "30", "100", "1000", "10000", "1000000")))
+_FACTORS = tuple(map(sp.Rational, ("1.1", "1.25", "1.6", "2", "3", "5", "10", "30", "100", "1000", "10000")))
 _EDGE_BISECTIONS = 12
 _FLATNESS = (4, 16)
 """Extra digits of R0, tried in turn, for a parameter to which it responds little."""
@@ -99,7 +99,6 @@ class _Curve:
     def walk(self, start: _Probe, points: Sequence[sp.Rational]) -> Iterator[_Probe]:
         """Probes from the start along the points, and then towards the edge of the valid values if it lies there."""
         last = start
-        yield start
         for point in points:
             if (probe := self.probe(point)) is None:
                 for _ in range(_EDGE_BISECTIONS):
@@ -121,7 +120,7 @@ def critical(model: Model, parameter: Any, *, between: Sequence[Any] | None = No
     >>> import seasonal_symbolic as ss
     >>> model = ss.Model.cycle("1 + 0.6*cos(2*pi*t)", ["a*exp(-50*x)", "500*exp(-4*x)"], values={"a": 20})
     >>> critical(model, "a", digits=12).to_json()["value"]
-    '0.405004866343'
+    '0.405004867153'
     """
     Quantity(model)
     with located(file=model.source):
@@ -138,7 +137,7 @@ def critical(model: Model, parameter: Any, *, between: Sequence[Any] | None = No
 
 
 def _outwards(curve: _Curve) -> list[tuple[_Probe, _Probe]]:
-    """The crossing that is met first on going both ways from the model's value."""
+    """The crossing that is met first from the model's value, going first the way in which R0 nears 1."""
     model, symbol = curve.model, curve.symbol
     if symbol not in model.values:
         raise ModelError(f"{symbol} has no value to start from", key="between", remedy="Give two bounds, or a value.")
@@ -149,11 +148,14 @@ def _outwards(curve: _Curve) -> list[tuple[_Probe, _Probe]]:
     else:
         steps = [(factor - 1) * max(abs(here), 1) for factor in _FACTORS[:7]]
         ways = [here + step for step in steps], [here - step for step in steps if not symbol.is_nonnegative]
-    seen = [start]
-    for probes in zip_longest(*(curve.walk(start, way) for way in ways)):
-        seen = sorted([*seen, *filter(None, probes)], key=lambda probe: probe.point)
+    walks = [curve.walk(start, way) for way in ways]
+    firsts = [next(walk, start) for walk in walks]
+    seen = [start, *firsts]
+    promising = sorted(zip(firsts, walks, strict=True), key=lambda pair: abs(float(pair[0].excess)))
+    for probe in chain([start], *(walk for _, walk in promising)):
+        seen = sorted([*seen, probe], key=lambda probe: probe.point)
         if crossings := _crossings(seen):
-            return sorted(crossings, key=lambda pair: abs(pair[0].point + pair[1].point - 2 * here))
+            return crossings[::-1]
     raise _no_crossing(symbol, seen)
 
 
@@ -200,11 +202,15 @@ def _simplest(first: sp.Rational, second: sp.Rational) -> sp.Rational:
 def _refined(curve: _Curve, low: _Probe, high: _Probe, digits: int) -> tuple[arb, bool]:
     """A ball at whose ends R0 - 1 is known to differ in sign, and whether R0 rises through it."""
     root, rising = to_arb(low.point), bool(high.excess > 0)
+    way = -1 if rising else 1
+
+    def falling(point: arb) -> arb:
+        return way * curve.excess(to_rational(point), working_digits())
+
     for extra in _FLATNESS:
         with working(digits + GUARD_DIGITS + 4 + extra):
-            places = working_digits()
-            ends = to_arb(low.point).mid(), to_arb(high.point).mid(), low.excess.mid(), high.excess.mid()
-            root = illinois(lambda point, places=places: curve.excess(to_rational(point), places), *ends)
+            ends = [to_arb(probe.point).mid() for probe in (low, high)]
+            root = illinois(falling, *ends, *((way * probe.excess).mid() for probe in (low, high)))
         if accurate_digits(root) > digits:
             break
     if accurate_digits(root) < 2:

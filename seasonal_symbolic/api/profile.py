@@ -22,6 +22,8 @@ from seasonal_symbolic.solvers.eigenfunction import DIGITS, sample
 
 MAX_TIMES = 2000
 
+_SHOWN_ROWS = 25
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile(Displayed):
@@ -37,7 +39,10 @@ class Profile(Displayed):
     _texts: Mapping[str, list[str]] = field(kw_only=True)
 
     def blocks(self) -> list[Block]:
-        return [*self._quantity.preamble(), self._meaning(), Table(["t", *self.values], list(self._rows()))]
+        rows, blocks = list(self._rows()), [*self._quantity.preamble(), self._meaning()]
+        if step := (len(rows) - 1) // _SHOWN_ROWS:
+            blocks.append(f"Of the {len(rows)} times, one in {step + 1} is shown. Files and JSON hold them all.")
+        return [*blocks, Table(["t", *self.values], rows[:: step + 1])]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -66,7 +71,8 @@ class Profile(Displayed):
     def _meaning(self) -> str:
         quantity = self._quantity
         scale = "add up to 1 at t = 0" if quantity.problem.differential else "have means that add up to 1"
-        counted = "infected" if quantity.problem.differential or _steps(quantity) else "rate of new infections"
+        counted = "number infected" if quantity.problem.differential or _steps(quantity) else "rate of new infections"
+        divided = "transmission is" if quantity.type is None else "new infections of the controlled types are"
         if self._label == "reproductive value":
             what = (
                 "The reproductive value is what one case introduced at time t adds to the later epidemic, discounted "
@@ -75,7 +81,7 @@ class Profile(Displayed):
         elif quantity.growth:
             what = f"The eigenfunction is the {counted} in a growing epidemic, divided by exp(r t)"
         else:
-            what = f"The eigenfunction is the periodic {counted} when transmission is divided by {quantity.name}"
+            what = f"The eigenfunction is the {counted}, which is periodic once {divided} divided by {quantity.name}"
         return f"{what}. The columns {scale}."
 
 
@@ -98,7 +104,7 @@ def profile(quantity: Quantity, times: int | Sequence[Any], *, adjoint: bool) ->
     errors = {name: np.array([float(ball.rad()) for ball in row]) for name, row in rows.items()}
     texts = {name: list(map(_text, row)) for name, row in rows.items()}
     blank = sum(column.count("") for column in texts.values())
-    warnings = (f"{blank} values are left empty, since not one of their digits is known.",) * bool(blank)
+    warnings = (f"No digit is known of {blank} of the values, which are left empty.",) * bool(blank)
     label = "reproductive value" if adjoint else "eigenfunction"
     return Profile(np.array(exact, float), heights, errors, warnings, _quantity=quantity, _label=label, _texts=texts)
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.expressions.names import listed
-from seasonal_symbolic.model.kinds import Equations, Steps
+from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import MAX_MAGNITUDE
 from seasonal_symbolic.numerics.evaluate import numbers
@@ -18,9 +18,9 @@ from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.reduce import Types, convention, reduce
 from seasonal_symbolic.output.document import Block, Heading
 from seasonal_symbolic.solvers import choose
+from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS
 
 GUARD_DIGITS = 2
-"""Computed beyond the digits shown, so that these are rounded well."""
 AVERAGED = "The time-averaged model, with each rate of the linearised model at its mean,"
 
 
@@ -63,6 +63,11 @@ class Quantity:
         return convention(self.model, type=self.type, growth=self.growth)[1]
 
     @property
+    def abstract(self) -> bool:
+        """Whether the model is a cycle whose kernel is left unstated, and so has formulas but no numbers."""
+        return isinstance(self.model.structure, Cycle) and not self.model.structure.stages
+
+    @property
     def threshold(self) -> int:
         return 0 if self.growth else 1
 
@@ -88,6 +93,11 @@ class Quantity:
         from seasonal_symbolic.api.linearise import assumptions
 
         return title + assumptions(self.model)
+
+
+def guarded(digits: int) -> int:
+    """The digits to compute, so that those shown are rounded well. A guard is not worth leaving doubles for."""
+    return min(digits + GUARD_DIGITS, DOUBLE_DIGITS) if digits <= DOUBLE_DIGITS else digits + GUARD_DIGITS
 
 
 def shown(value: Any, digits: int) -> sp.Expr:

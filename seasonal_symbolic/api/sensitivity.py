@@ -50,7 +50,7 @@ class Sensitivity(Displayed):
 
     value: mp.mpf
     indices: Mapping[str, mp.mpf | None]
-    """For each parameter p, (p/R0) dR0/dp."""
+    """For each parameter p, (p/R0) dR0/dp. For a growth rate r, which may be 0, it is p dr/dp."""
     derivatives: Mapping[str, mp.mpf | None]
     digits: int
     requested: int
@@ -62,10 +62,11 @@ class Sensitivity(Displayed):
         order = sorted(self.indices, key=lambda key: -abs(float(self.indices[key] or 0)))
         columns = self._texts(self.indices), self._texts(self.derivatives)
         rows = [[quantity.model.symbol(key), *(column[key] or "none" for column in columns)] for key in order]
+        index = f"{'p' if quantity.growth else f'(p/{name})'} d{name}/dp"
         blocks = [
             *quantity.preamble(),
             Equation(sp.Symbol(quantity.symbol), shown(self.value, self.digits)),
-            f"{quantity.convention} The index of a parameter p is (p/{name}) d{name}/dp, with the others held fixed.",
+            f"{quantity.convention} The index of a parameter p is {index}, with the others held fixed.",
             Table(("parameter", "index", "derivative"), rows),
         ]
         averaged = choose.averaged(quantity.problem, quantity.values, 7) if quantity.seasonal else None
@@ -184,10 +185,13 @@ class _Differences:
                 slopes = " and ".join(f"{float(side):.4g}" for side in sides[::-1])
                 return _Slope(None, None, 0, f"there is no derivative: the slopes on the two sides are {slopes}")
             derivative = sides[0].union(sides[-1])
-            if abs(derivative) * to_arb(self.scale) * arb(10) ** (digits + _SMALL) < abs(self.centre):
+            if abs(derivative) * to_arb(self.scale) * arb(10) ** (digits + _SMALL) < (
+                abs(self.centre) if self.centre != 0 else 1
+            ):
                 derivative = arb(0)
             if accurate_digits(derivative) < 2:
                 return _Slope(None, None, 0)
-            index = None if self.centre.contains(0) else to_mpf(derivative * to_arb(self.here) / self.centre)
+            divisor = arb(1) if self.quantity.growth else self.centre
+            index = None if divisor.contains(0) else to_mpf(derivative * to_arb(self.here) / divisor)
             note = "the derivative is taken on one side, as the model is not valid on the other" * (len(sides) < 2)
             return _Slope(to_mpf(derivative), index, min(digits, accurate_digits(derivative) - 1), note)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import mpmath as mp
 import sympy as sp
 
-from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, shortfall, shown
+from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, guarded, shortfall, shown
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.kinds import Cycle, Steps
 from seasonal_symbolic.model.model import Model
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from seasonal_symbolic.api.profile import Profile
 
 METHODS = ("grid", "fourier", "series", "floquet")
-AVERAGED_DIGITS = 12
+AVERAGED_DIGITS = 10
 """The most digits that are given of the time-averaged model's value."""
 
 _METHOD_WORDS = {
@@ -59,8 +59,8 @@ class Solution(Displayed):
 
     @cached_property
     def averaged(self) -> mp.mpf | None:
-        """The value for the time-averaged model, to at most 12 digits. None where that model has none."""
-        return choose.averaged(self._quantity.problem, self._quantity.values, AVERAGED_DIGITS + GUARD_DIGITS)
+        """The value for the time-averaged model, to at most 10 digits. None where that model has none."""
+        return choose.averaged(self._quantity.problem, self._quantity.values, guarded(AVERAGED_DIGITS))
 
     @property
     def verdict(self) -> str | None:
@@ -156,10 +156,11 @@ class Solution(Displayed):
                 return {f"{word}_time": (f"The {word} time{unit}", decimal(mp.log(2) / abs(self.value), digits))}
             if isinstance(structure, Cycle):
                 count = len(structure.stages)
-                words = f"Per stage of the {count}, R0^(1/{count})"
+                words = f"For each of the {count} stages, R0^(1/{count})"
                 return {"root": (words, decimal(mp.root(self.value, count), digits))} if count > 1 else {}
             count = quantity.loop_length(self.block)
-            kept = digits if digits == self.requested and count <= 10 else digits - math.ceil(math.log10(count))
+            spare = guarded(digits) - digits if digits == self.requested else 0
+            kept = min(digits, digits + spare - math.ceil(math.log10(count)))
             words = f"Over one whole cycle of {count} infections, R0^{count}"
             return {"per_cycle": (words, decimal(self.value**count, kept))} if count > 1 and kept > 0 else {}
 
@@ -214,9 +215,9 @@ def solve(
         if method == "series":
             from seasonal_symbolic.api.summed import by_series
 
-            estimate = by_series(problem, values, digits + GUARD_DIGITS, size)
+            estimate = by_series(problem, values, guarded(digits), size)
         else:
-            estimate = choose.solve(problem, values, digits=digits + GUARD_DIGITS, method=method, size=size)
+            estimate = choose.solve(problem, values, digits=guarded(digits), method=method, size=size)
         reached = min(estimate.digits, digits)
         lower, upper, proof = _enclosure(problem, values, digits) if certify else (None, None, None)
     if size is not None and digits <= _DIGITS:

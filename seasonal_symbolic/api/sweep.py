@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from seasonal_symbolic.api.axes import Plan, plan
-from seasonal_symbolic.api.quantity import Quantity
+from seasonal_symbolic.api.quantity import AVERAGED, Quantity
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.model.data.numerals import is_number
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.operator.reduce import Types, reduce
@@ -20,7 +21,7 @@ from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.files import PICTURES, PathLike, check_destination, write_csv
 from seasonal_symbolic.output.progress import track
-from seasonal_symbolic.solvers.sweep.chunks import Columns, Job, Outcome
+from seasonal_symbolic.solvers.sweep.chunks import Columns, Job, Outcome, in_turn
 from seasonal_symbolic.solvers.sweep.family import AVERAGED_DIGITS
 
 MAX_DIGITS = 14
@@ -57,17 +58,21 @@ class Sweep(Displayed):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        failed = Counter(filter(None, self.reasons.flat))
-        if not failed:
-            return ()
-        example = failed.most_common(1)[0][0]
-        return (f"{failed.total()} of the {self.values.size} points have no value. One reason: {example}.",)
+        found = []
+        if unused := [name for name, cells in self._plan.labels.items() if all(map(is_number, cells))]:
+            found.append(f"These columns of numbers name no parameter, and are only copied: {', '.join(unused)}.")
+        if failed := Counter(filter(None, self.reasons.flat)):
+            example = failed.most_common(1)[0][0]
+            found.append(
+                f"There is no value at {failed.total()} of the {self.values.size} points. One reason: {example}."
+            )
+        return tuple(found)
 
     def blocks(self) -> list[Block]:
         quantity, known = self._quantity, self.values[np.isfinite(self.values)]
         blocks = [*quantity.preamble(), f"{quantity.convention} Values are right to {self.digits} digits."]
         if self.values.size <= _SHOWN_ROWS:
-            kept = len(self._header()) - (not self.warnings)
+            kept = len(self._header()) - (not any(self.reasons.flat))
             return [*blocks, Table(self._header()[:kept], [row[:kept] for row in self._rows()])]
         if len(known):
             low, high, above = (
@@ -79,12 +84,10 @@ class Sweep(Displayed):
                 f"Over {len(known)} points {quantity.name} runs from {low} to {high}. "
                 f"It is above {quantity.threshold} at {above.sum()} of them."
             )
-        if quantity.model.period is not None and np.isfinite(self.averaged).any():
-            gap = np.nanmax(np.abs(self.averaged - self.values))
-            blocks.append(
-                f"The time-averaged model is off by up to {gap:.3g}." if gap > 1e-5 * abs(known).max() else ""
-            )
-        return list(filter(None, blocks))
+        gap = np.nanmax(np.abs(self.averaged - self.values), initial=0)
+        if gap > np.abs(known).max(initial=0) / 10 ** (min(self.digits, AVERAGED_DIGITS) - 2):
+            blocks.append(f"{AVERAGED} is off by up to {gap:.2g}.")
+        return blocks
 
     def to_json(self) -> dict[str, Any]:
         def texts(array: np.ndarray, digits: int) -> list[Any]:
@@ -94,7 +97,9 @@ class Sweep(Displayed):
             "quantity": self._quantity.name,
             "convention": self._quantity.convention,
             "digits": self.digits,
-            "parameters": {name: list(map(repr, axis.tolist())) for name, axis in self.parameters.items()},
+            "parameters": {
+                name: [_exact(value) or None for value in axis.tolist()] for name, axis in self.parameters.items()
+            },
             "values": texts(self.values, self.digits),
             "averaged": texts(self.averaged, AVERAGED_DIGITS),
             "reasons": np.where(self.reasons == "", None, self.reasons).tolist(),
@@ -118,7 +123,7 @@ class Sweep(Displayed):
     def _rows(self) -> Iterator[tuple[str, ...]]:
         return zip(
             *self._plan.labels.values(),
-            *(map(repr, column.tolist()) for column in self._plan.columns.values()),
+            *(map(_exact, column.tolist()) for column in self._plan.columns.values()),
             (_text(value, self.digits) for value in self.values.flat),
             (_text(value, AVERAGED_DIGITS) for value in self.averaged.flat),
             self.reasons.flat,
@@ -129,7 +134,7 @@ class Sweep(Displayed):
         quantity, ((name, axis),) = self._quantity, self.parameters.items()
         order = np.argsort(axis)
         lines = {quantity.name: self.values[order]}
-        if quantity.model.period is not None or not np.allclose(self.averaged, self.values, 1e-5, 0, True):
+        if quantity.seasonal:
             lines["time-averaged model"] = self.averaged[order]
         low, high = np.nanmin(list(lines.values())), np.nanmax(list(lines.values()))
         if len(lines) > 1 and np.isfinite(series := self._series(name, axis[order])).any():
@@ -194,8 +199,10 @@ def sweep(
             raise ModelError("it is not an executor", key="executor", remedy="Give a concurrent.futures.Executor.")
         points = plan(model, vary, rows)
         if not model.has_values:
-            quantity = Quantity(job.at(points.columns, points.count // 2), type, growth)
-        quantity.problem  # noqa: B018 - what is wrong at every point is refused here.
+            typical = {name: column[np.isfinite(column)] for name, column in points.axes.items()}
+            middle = {name: np.sort(column)[len(column) // 2 :] for name, column in typical.items()}
+            quantity = Quantity(job.at(middle, 0), type, growth)
+        reduce(quantity.model, type=type, growth=growth)  # What is wrong at every point is refused here.
     outcome = Outcome.empty(points.count)
     _fill(outcome, job.together, points.columns, _CHUNK, executor, "Sweep")
     _fill(outcome, job.singly, points.columns, _SINGLE_CHUNK, executor, "Points left")
@@ -223,13 +230,17 @@ def _fill(
 
 def _submitted(executor: Executor, work: Callable[[Columns], Outcome], tasks: Iterator[Columns]) -> Iterator[Outcome]:
     """The results in order. An interruption cancels what has not started."""
-    futures = [executor.submit(work, task) for task in tasks]
+    futures = [executor.submit(in_turn, work, task) for task in tasks]
     try:
         yield from (future.result() for future in futures)
     finally:
         for future in futures:
             if not future.done():
                 future.cancel()
+
+
+def _exact(value: float) -> str:
+    return "" if np.isnan(value) else repr(value).removesuffix(".0")
 
 
 def _text(value: float, digits: int) -> str:

@@ -1,6 +1,6 @@
 """The answer to any problem: split into blocks, each solved by the method that suits it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -11,7 +11,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.expressions.nodes import TIME
-from seasonal_symbolic.numerics.precision import to_mpf, to_rational, working
+from seasonal_symbolic.numerics.precision import EXACT, to_mpf, to_rational, working
 from seasonal_symbolic.operator.problem import Problem, Term, Values
 from seasonal_symbolic.operator.reduce import at_values
 from seasonal_symbolic.operator.sampling import spectrum
@@ -24,9 +24,15 @@ from seasonal_symbolic.solvers.fourier.tables import is_switched
 _THRESHOLD_DIGITS = (6, 40)
 """Tried in turn, to tell whether the uncontrolled part's R is below 1."""
 
-
-class Persists(ModelError):
-    """The type reproduction number does not exist."""
+_Attempts = tuple[tuple[str, dict[str, Any], int], ...]
+"""Methods in the order in which they are tried, with their options and the digits that they are unlikely to improve."""
+_FOR_SMOOTH: _Attempts = (
+    ("fourier", {"patient": False}, EXACT),
+    ("floquet", {}, EXACT),
+    ("fourier", {}, 1),
+    ("grid", {}, 9),
+)
+_FOR_SWITCHED: _Attempts = (("floquet", {}, EXACT), ("grid", {}, 9), ("fourier", {}, 6))
 
 
 def solve(
@@ -85,7 +91,7 @@ def require_control(problem: Problem, values: Values) -> None:
                 break
         if _may_reach(alone, 1):
             names = ", ".join(dict.fromkeys(block.names[term.row] for term in block.gains))
-            raise Persists(
+            raise ModelError(
                 f"there is no type reproduction number: infection persists in {names} alone, with a reproduction "
                 f"number of {float(alone.value):.4g}, whatever is done to the controlled types",
                 key="type",
@@ -160,27 +166,25 @@ def _solve_block(
         if cause := _solver(method).obstacle(block, values):
             raise ModelError(f"the {method} method does not apply: {cause}", key="method", remedy="Leave it out.")
         return _solver(method).solve(block, values, digits=digits, size=size)
-    best, failures = None, []
-    for attempt in _attempts(block, values):
+    return _best(block, values, digits)
+
+
+def _best(block: Problem, values: Values, digits: int) -> Estimate:
+    """The first estimate that has all the digits, or else the one that has most."""
+    best, failures, causes = None, [], []
+    for method, options, reach in _FOR_SWITCHED if is_switched(block) else _FOR_SMOOTH:
+        if best is not None and best.digits >= min(digits, reach):
+            continue
+        if cause := _solver(method).obstacle(block, values):
+            causes.append(cause)
+            continue
         try:
-            estimate = attempt(block, values, digits=digits)
+            estimate = _solver(method).solve(block, values, digits=digits, **options)
+            best = estimate if best is None or estimate.digits > best.digits else best
         except PrecisionError as error:
             failures.append(str(error))
-            continue
-        best = estimate if best is None or estimate.digits > best.digits else best
-        if best.digits >= digits:
-            break
+    if best is None and failures:
+        raise PrecisionError("; ".join(dict.fromkeys(failures)))
     if best is None:
-        raise PrecisionError("; ".join(failures))
+        raise ModelError(f"no method applies: {'; '.join(dict.fromkeys(causes))}")
     return best
-
-
-def _attempts(block: Problem, values: Values) -> Iterator[Callable[..., Estimate]]:
-    """The methods that apply, the most promising first."""
-    causes = []
-    for method in ("floquet", "grid", "fourier") if is_switched(block) else ("fourier", "floquet", "grid"):
-        causes.append(_solver(method).obstacle(block, values))
-        if causes[-1] is None:
-            yield _solver(method).solve
-    if all(causes):
-        raise ModelError(f"no method applies: {'; '.join(dict.fromkeys(map(str, causes)))}")

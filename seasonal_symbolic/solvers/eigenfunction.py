@@ -20,6 +20,7 @@ from seasonal_symbolic.solvers.fourier.tables import is_switched
 DIGITS = 10
 _DEPTHS = (14, 40, 120)
 """The digits of the function's size, tried in turn until its least values have `DIGITS` of their own."""
+_ROUGH_DEPTH = 8
 
 Samples = list[list[arb]]
 """For each component, its value at each time. The radii are estimates of the errors."""
@@ -34,17 +35,23 @@ def sample(problem: Problem, values: Values, phases: Sequence[sp.Rational], *, a
     reached = _reached(problem, _leading(problem, values), adjoint)
     part = choose.settled(problem.restricted(reached), values)
     times = [sp.S.Zero, *phases]
-    if part.differential and (part.state is not None or is_switched(part)):
+    if part.differential and not _suits_fourier(part, values):
         found = _by_floquet(part, values, times, adjoint)
     else:
-        for depth in _DEPTHS:
+        for depth in (_ROUGH_DEPTH,) if is_switched(part) else _DEPTHS:
             found = _by_fourier(part, values, times, adjoint, depth)
-            if is_switched(part) or min(accurate_digits(ball) for row in found for ball in row) > DIGITS:
+            if min(accurate_digits(ball) for row in found for ball in row) > DIGITS:
                 break
     with working(2 * DIGITS):
         total = sum(row[0] for row in found) if part.differential else 1
         rows = {index: [ball / total for ball in row[1:]] for index, row in zip(reached, found, strict=True)}
     return [rows.get(index, [arb(0)] * len(phases)) for index in range(problem.size)]
+
+
+def _suits_fourier(problem: Problem, values: Values) -> bool:
+    if problem.state is not None or is_switched(problem):
+        return False
+    return choose.solve(problem, values, digits=DIGITS).method == "fourier"
 
 
 def _leading(problem: Problem, values: Values) -> int:
@@ -89,18 +96,19 @@ def _by_fourier(problem: Problem, values: Values, phases: Sequence[sp.Rational],
         (period,) = compiled(problem.period or sp.S.One).balls(env)
         answer, rough = to_arb(estimate.value), is_switched(problem)
         laplace = [acb(answer if problem.growth else 0, 2 * arb.pi() * j / period) for j in range(len(harmonics[0]))]
+        known = min(depth, estimate.digits)
         times = [to_arb(-phase if adjoint else phase) for phase in phases]
         if problem.differential:
-            return [_summed(row, times, depth, rough) for row in harmonics]
+            return [_summed(row, times, known, rough) for row in harmonics]
         rows, means = [[arb(0)] * len(times) for _ in range(problem.size)], arb(0)
         for index, term in enumerate(readout.terms):
             gains = transforms.transform(term.stages, env, laplace)
             smoothed = [gain * harmonic for gain, harmonic in zip(gains, harmonics[term.column], strict=True)]
             weight = 1 / answer if index < len(readout.gains) and not problem.growth else 1
             means += smoothed[0].real
-            for k, height in enumerate(_summed(smoothed, times, depth, rough)):
+            for k, height in enumerate(_summed(smoothed, times, known, rough)):
                 (season,) = compiled(term.coefficient).balls({**env, TIME: times[k] * period})
-                rows[term.row][k] += weight * season * height
+                rows[term.row][k] += 0 if season.contains(0) else weight * season * height
         return [[ball / means for ball in row] for row in rows] if adjoint else rows
 
 

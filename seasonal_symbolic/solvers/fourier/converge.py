@@ -13,17 +13,20 @@ import numpy as np
 from flint import acb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.stages import is_delay
 from seasonal_symbolic.solvers.estimate import Estimate
-from seasonal_symbolic.solvers.fourier.matrix import Factors, Tables, Truncation
+from seasonal_symbolic.solvers.fourier.krylov import closer
+from seasonal_symbolic.solvers.fourier.matrix import Factors, OutOfWork, Tables, Truncation
 from seasonal_symbolic.solvers.fourier.refine import Eigenpair, Operator, first_pair, refine
 from seasonal_symbolic.solvers.fourier.root import Search, averaged_start
 from seasonal_symbolic.solvers.fourier.sized import truncated
 from seasonal_symbolic.solvers.fourier.tables import Source, needs_quadrature
 
 MAX_HARMONICS = 4096
+MAX_BLOCK = 3000
+"""Rows of one block of the matrix: the components times one more than the harmonics of the seasons."""
 DOUBLE_DIGITS = 12
 """The most digits that are vouched for without leaving double precision."""
 FIRST_PLACES = 7
@@ -31,13 +34,17 @@ FIRST_PLACES = 7
 
 _FIRST_HARMONICS = 512
 _FIRST_TAIL = 1e-6
-_MAX_BLOCK = 2000
+_MANY_COMPONENTS = 8
 _ROUGH_BLOCK = 96
+_ROUGH_HARMONICS = 1024
 _ROUGH_WORK = 20_000
 """Harmonics times terms."""
 _ROUGH_QUADRATURES = 256
 _BALL_WORK = 4e6
 """Products in one elimination in balls."""
+_SEARCH_WORK = 2e7
+"""Products in all the eliminations that look for a root which doubles could not locate."""
+_USUAL_ELIMINATIONS = 30
 _MAX_GUARD = 1500
 _ZERO_DIGITS = 40
 """A growth rate is zero once it vanishes to this many places more than twice the digits asked for."""
@@ -48,7 +55,7 @@ class NoGrowthRate(ModelError):
 
     def __init__(self, floor: float = 0) -> None:
         self.floor = floor
-        cause = "the model has no growth rate: infection declines, but only as fast as the tail of its slowest stage"
+        cause = "no growth rate was found: infection declines, but only as fast as the tail of its slowest stage"
         super().__init__(cause, key="growth", remedy="Ask for R0 instead, which is below 1.")
 
 
@@ -71,6 +78,8 @@ def solve(problem: Problem, values: Values, *, digits: int, size: int | None = N
     source = Source(problem, values)
     if size is not None:
         return truncated(source, digits, size, lambda: solve(problem, values, digits=digits))
+    if source.abscissa == 0 and solve(replace(problem, growth=False), values, digits=DOUBLE_DIGITS).value < 1 - 1e-11:
+        raise NoGrowthRate
     run, reached = _Solver(source, digits).converge(patient)
     with working(digits + 10):
         value = mp.mpf(run.unknown) if problem.growth else -1 / mp.mpf(run.unknown)
@@ -107,15 +116,16 @@ class _Solver:
         if self.rough:
             self.band = min(self.band, max(4, 4 * _ROUGH_BLOCK // self.problem.size))
             most = _ROUGH_QUADRATURES if needs_quadrature(self.problem) else _ROUGH_WORK // len(self.problem.terms)
-            self.limit = max(min(MAX_HARMONICS, most), 4 * self.band)
-        if (self.band + 1) * self.problem.size > _MAX_BLOCK and self.band > 1:
-            raise PrecisionError("the Fourier matrix is too wide for so many compartments and harmonics")
+            self.limit = max(min(_ROUGH_HARMONICS, most), 4 * self.band)
+        if (self.band + 1) * self.problem.size > MAX_BLOCK:
+            raise PrecisionError(f"the compartments, steps and harmonics make more than {MAX_BLOCK} rows in one block")
         self.tables: Tables = source.doubles(self.band, damped=self.rough)
         with working(17):
             self.floor = float(source.floor())
         self.start, unit = averaged_start(self.tables, self.floor)
         self.unit = float(np.max(unit))
         self.located: float | None = None
+        self.spare = _SEARCH_WORK
 
     def converge(self, patient: bool) -> tuple[_Run, int]:
         """The best run, and the digits vouched for it."""
@@ -125,17 +135,25 @@ class _Solver:
         return self._vouched_in_doubles(first) or self._ladder(first)
 
     def _first(self) -> _Run:
-        size = max(12, 2 * self.band) if self.band else 0
+        """The root in doubles, at a size that resolves its eigenfunction."""
+        size, start, known = max(12, 2 * self.band) if self.band else 0, self.start, 3
+        linear = self.problem.differential or not self.problem.growth
         while True:
-            search = Search(Truncation(self.tables, size), FIRST_PLACES, self.unit, self.floor)
-            root = search.locate(self.start, 3)
+            matrix = Truncation(self.tables, size)
+            with np.errstate(all="ignore"):
+                if known == 3 and linear and self.problem.size >= _MANY_COMPONENTS:
+                    guess = closer(matrix, start, self.unit)
+                    start, known = (start, known) if guess is None else (guess, 6)
+            root = Search(matrix, FIRST_PLACES, self.unit, self.floor).locate(start, known)
             signs, last = root.signs, size == 0 or 2 * size > max(_FIRST_HARMONICS, 4 * self.band)
             if root.found[0] and (signs.truncation[0] < _FIRST_TAIL * signs.least[0] or last or self.rough):
                 self.located = float(root.unknown[0])
                 return _Run(self.located, size, DOUBLE_DIGITS, span=_span(signs.least[0]))
+            if root.absent[0] and not self.source.sharp_abscissa:
+                raise NoGrowthRate(self.floor)
             if last or not signs.coarse[0]:
-                return _Run(float(self.start[0]), size, coarse=False)
-            self.start, size = root.unknown if root.found[0] else self.start, 2 * size
+                return _Run(float(start[0]), size, coarse=False)
+            start, known, size = (root.unknown, 6, 2 * size) if root.found[0] else (start, known, 2 * size)
 
     def _vouched_in_doubles(self, first: _Run) -> tuple[_Run, int] | None:
         if self.digits > DOUBLE_DIGITS or not first.places or self.rough or self.vector:
@@ -222,10 +240,23 @@ class _Solver:
             self.located = None
         if cost * max(size, 1) > _BALL_WORK:
             return None
-        search = Search(Truncation(tables, size), places, self.unit, self.source.floor())
-        root = search.locate(np.array([mp.mpf(last.unknown)], object), min(known, places))
+        work = (cost + 10) * max(size, 1) * (1 + working_digits() / 300)
+        matrix = Truncation(
+            tables, size, eliminations=max(_USUAL_ELIMINATIONS + places.bit_length(), self.spare / work)
+        )
+        search = Search(matrix, places, self.unit, self.source.floor())
+        try:
+            root = search.locate(np.array([mp.mpf(last.unknown)], object), min(known, places))
+        except OutOfWork:
+            return None
+        self.spare = matrix.eliminations * work
         if root.absent[0]:
-            raise NoGrowthRate(self.floor)
+            if self.floor == 0 or self.vector or not self.source.sharp_abscissa:
+                raise NoGrowthRate(self.floor)
+            self.source.accuracy = EXACT  # Only the signs of the probes count, and these came close to a pole.
+            return _Run(self.source.floor(), size, places)  # The slowest stage's tail sets the rate, to these places.
+        if not root.found[0] and self.spare < _USUAL_ELIMINATIONS * work:
+            return None
         if not root.found[0]:
             return _Run(last.unknown, size, coarse=bool(root.signs.coarse[0]))
         pair = None

@@ -8,6 +8,7 @@ Harmonics are grouped into a centre and two wings of blocks as wide as the band,
 wings are eliminated from the outside in. With real data one wing mirrors the other.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,11 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.operator.problem import Problem
 from seasonal_symbolic.solvers.fourier.blocks import Doubles
 
 Stages = tuple[sp.Expr, ...]
 Pieces = tuple[dict[Stages, np.ndarray], list[tuple[Any, Any]]]
+
+
+class OutOfWork(PrecisionError):
+    """A truncation has been factored as often as it may be."""
 
 
 @dataclass(frozen=True)
@@ -61,11 +67,14 @@ class _Wing(NamedTuple):
 
 
 class Truncation:
-    """M(u) on the harmonics -size ... size. `two_sided` lets u and the parameters be complex."""
+    """M(u) on the harmonics -size ... size. `two_sided` lets u and the parameters be complex.
 
-    def __init__(self, tables: Tables, size: int, two_sided: bool = False) -> None:
+    It can be factored `eliminations` more times.
+    """
+
+    def __init__(self, tables: Tables, size: int, two_sided: bool = False, eliminations: float = math.inf) -> None:
         self.tables, self.problem, self.arithmetic = tables, tables.problem, tables.arithmetic
-        self.size, self.two_sided = size, two_sided
+        self.size, self.two_sided, self.eliminations = size, two_sided, eliminations
         self.band = min(tables.band, 2 * size)
         self.length = (size - self.band // 2) // self.band if self.band else 0
         self.half = size - self.length * self.band if self.band else size
@@ -152,6 +161,9 @@ class Truncation:
         return fixed[0], None if slope is None else slope[0]
 
     def factor(self, unknown: np.ndarray) -> "Factors":
+        self.eliminations -= 1
+        if self.eliminations < 0:
+            raise OutOfWork("the Fourier method cannot find the root within its limit on work")
         number = self.arithmetic.number(unknown)
         if not self.problem.growth and not self._unshifted:
             self._unshifted = self._pieces(None)

@@ -48,13 +48,14 @@ class Search:
     def phi(self, factors: Factors) -> np.ndarray:
         return self.matrix.arithmetic.real(factors.characteristic())
 
-    def locate(self, start: np.ndarray, known: int, careful: bool = True) -> Root:
+    def locate(self, start: np.ndarray, known: int) -> Root:
         """The root, from a start that is right to about `known` digits."""
         with np.errstate(all="ignore"):
             guess, settled = self.secant(start, known, self.floor, self.ceiling)
             root = self.confirm(guess)
+            root = root._replace(unknown=np.where(settled, guess, root.unknown))
             doubtful = ~root.found & (root.signs.above | root.signs.below | ~settled)
-            return self._bisect(root, start, doubtful) if careful and doubtful.any() else root
+            return self._bisect(root, start, doubtful) if doubtful.any() else root
 
     def secant(self, start: np.ndarray, known: int, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
         """A zero of Phi between the bounds, and where the steps settled."""

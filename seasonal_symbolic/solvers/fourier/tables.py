@@ -7,9 +7,10 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from seasonal_symbolic.numerics.evaluate import ball_values, float_values, numbers
+from seasonal_symbolic.numerics.evaluate import ball_values, float_values, numbers, sign
 from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
 from seasonal_symbolic.operator import sampling, seasons, transforms
+from seasonal_symbolic.operator.parts import decompose
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.solvers.fourier.blocks import BALLS, DOUBLES
 from seasonal_symbolic.solvers.fourier.matrix import Stages, Tables
@@ -87,10 +88,23 @@ class Source:
         return self.degree is None and (is_switched(self.problem) or self.reach(_SAMPLED_DIGITS) > _SAMPLES // 4)
 
     @cached_property
+    def _tails(self) -> list[sp.Expr]:
+        """The summands of the stages that are not zero at these values. The last is what the table lacks."""
+        stages = {decompose(stage) for term in self.problem.terms for stage in term.stages}
+        tabulated = [part.profile for each in stages for part in each.parts if sign(part.coefficient, self.values)]
+        return [*tabulated, sp.Add(*{each.rest for each in stages})]
+
+    @cached_property
     def abscissa(self) -> sp.Expr:
-        """The growth rate lies above it."""
-        stages = [stage for term in self.problem.terms for stage in term.stages]
-        return transforms.abscissa(stages, self.values) if self.problem.growth else -sp.oo
+        """The growth rate is not below it."""
+        if not self.problem.growth:
+            return -sp.oo
+        return transforms.abscissa(self._tails, self.values).xreplace(self.values)
+
+    @property
+    def sharp_abscissa(self) -> bool:
+        """Whether the abscissa is the very rate at which the slowest stage decays, and not only a bound."""
+        return self._tails[-1] == 0
 
     def floor(self) -> float:
         """The abscissa, as an mpf at the working precision where it is finite."""

@@ -1,6 +1,7 @@
 """The unit of work of a sweep: some points, each of which ends with a value or a reason."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +17,14 @@ from seasonal_symbolic.solvers.sweep.family import AVERAGED_DIGITS, Family
 
 Columns = Mapping[str, np.ndarray]
 """For each varied parameter, its value at each point."""
+
+_TURN = threading.Lock()
+"""Threads of one process take turns, because they share mpmath's and FLINT's precision."""
+
+
+def in_turn(work: Callable[[Columns], "Outcome"], columns: Columns) -> "Outcome":
+    with _TURN:
+        return work(columns)
 
 
 class Outcome(NamedTuple):
@@ -70,6 +79,9 @@ class Job:
         return outcome
 
     def at(self, columns: Columns, index: int) -> Model:
+        for name, column in columns.items():
+            if not np.isfinite(column[index]):
+                raise ModelError(f"the value of {name} is missing or not a number")
         return self.model.with_values({name: to_rational(float(column[index])) for name, column in columns.items()})
 
     def _one(self, model: Model) -> tuple[float, float]:

@@ -69,6 +69,8 @@ class Family:
                 values[valid] = self._largest(problem, points[valid], digits)
                 mean_problem, mean_points = _with_means(problem, points[valid], {e: m[valid] for e, m in means.items()})
                 averaged[valid] = self._largest(mean_problem, mean_points, AVERAGED_DIGITS)
+        if problem.growth:
+            values[np.isnan(averaged)] = np.nan  # Doubles cannot tell an averaged growth rate from 0.
         return values, np.where(np.isnan(values), np.nan, averaged)
 
     def _largest(self, problem: Problem, points: Points, digits: int) -> np.ndarray:
