@@ -19,11 +19,12 @@ from seasonal_symbolic.api.solve import solve
 from seasonal_symbolic.api.sweep import sweep
 from seasonal_symbolic.api.verify import verify
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count, check_digits
 from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed, fell_short
-from seasonal_symbolic.output.document import Block, Figure, Heading
+from seasonal_symbolic.output.document import Block, Equation, Figure, Heading
 from seasonal_symbolic.output.files import PathLike, write_whole
 from seasonal_symbolic.output.models import plot_data, statement
 from seasonal_symbolic.output.progress import track
@@ -133,7 +134,7 @@ def _composed(quantity: Quantity, sections: Mapping[str, Callable[[], Any]], fig
             parts.append(result)
             continue
         new = [warning for warning in result.warnings if warning not in warnings]
-        blocks = _without_repeats(result.blocks(), quantity, [] if heading == "Linear model" else quantity.preamble())
+        blocks = _without_repeats(result.blocks(), quantity, heading)
         parts += [Heading(heading), *blocks, *(f"Warning: {warning}" for warning in new)]
         warnings += new
         passed &= heading not in _CHECKED or not fell_short(result)
@@ -144,12 +145,14 @@ def _composed(quantity: Quantity, sections: Mapping[str, Callable[[], Any]], fig
     return Report(title, left_out, passed, tuple(warnings), _parts=tuple(parts))
 
 
-def _without_repeats(blocks: list[Block], quantity: Quantity, preamble: list[Block]) -> list[Block]:
-    """Each result states the model's name, its assumptions and the convention. A report states them once."""
-    blocks = blocks[len(preamble) :] if blocks[: len(preamble)] == preamble else blocks
-    shortened = (
-        block.replace(quantity.convention, "").strip() if isinstance(block, str) else block for block in blocks
-    )
+def _without_repeats(blocks: list[Block], quantity: Quantity, heading: str) -> list[Block]:
+    """Each result states the model's assumptions and the convention, and some the series and the value as well."""
+    if heading != "Linear model" and blocks[: len(preamble := quantity.preamble())] == preamble:
+        blocks = blocks[len(preamble) :]
+    if heading in ("Verification", "Sensitivity"):
+        blocks = [block for block in blocks if not isinstance(block, Formula | Equation)]
+    conventions = "|".join(re.escape(each.convention) for each in (quantity, Quantity(quantity.model)))
+    shortened = (re.sub(conventions, "", block).strip() if isinstance(block, str) else block for block in blocks)
     return [block for block in shortened if block != ""]
 
 

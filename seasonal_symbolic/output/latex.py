@@ -9,6 +9,7 @@ from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.output.document import Block, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.tex.boxes import Setter
 from seasonal_symbolic.output.tex.equations import definition_rows, equation_rows, series_rows, setter_for
+from seasonal_symbolic.output.tex.prose import prose
 from seasonal_symbolic.output.tex.tables import table
 from seasonal_symbolic.output.tex.words import escape
 
@@ -21,6 +22,7 @@ _PREAMBLE = rf"""\documentclass{{article}}
 \usepackage{{amsmath, array, booktabs, graphicx, longtable}}
 \setlength{{\parindent}}{{0pt}}
 \setlength{{\parskip}}{{1ex plus 0.5ex}}
+\setlength{{\jot}}{{5pt}}
 \setlength{{\emergencystretch}}{{\textwidth}}
 \begin{{document}}"""
 
@@ -67,8 +69,8 @@ def _block(block: Block, setter: Setter, width: float) -> str:
         case Table():
             return table(block, setter, width)
         case Figure():
-            return _figure(block)
-    return "\n\n".join(escape(line) for line in str(block).splitlines())
+            return _figure(block, setter)
+    return "\n\n".join(prose(line, setter).tex for line in str(block).splitlines())
 
 
 def _display(rows: list[str]) -> str:
@@ -79,11 +81,11 @@ def _display(rows: list[str]) -> str:
     return displays if is_short else f"\\begingroup\\allowdisplaybreaks\n{displays}\n\\endgroup"
 
 
-def _figure(figure: Figure) -> str:
+def _figure(figure: Figure, setter: Setter) -> str:
     path = figure.path.as_posix()
     if not re.fullmatch(r"[\w ./:-]+", path):
         raise ModelError(f"LaTeX cannot include a file named {path}", remedy="Use letters, digits and hyphens.")
-    picture = rf"\includegraphics[width=0.85\linewidth, height=0.7\textheight, keepaspectratio]{{{path}}}"
-    caption = rf"\small {escape(figure.caption)}"
+    picture = rf"\includegraphics[width=0.75\linewidth, height=0.7\textheight, keepaspectratio]{{{path}}}"
+    caption = rf"\small {prose(figure.caption, setter).tex}"
     opening, closing = r"\begin{center}\begin{minipage}{\linewidth}\centering", r"\end{minipage}\end{center}"
     return f"{opening}\n{picture}\n\n{caption}\n{closing}"

@@ -1,6 +1,7 @@
 """Plots, as PNG, PDF or SVG by the file's ending. Labels are plain text, and pyplot's state is never touched."""
 
 import io
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.names import GREEK
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.files import PICTURES, PathLike, check_destination, write_whole
 
@@ -18,6 +20,8 @@ Points = tuple[ArrayLike, ArrayLike]
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
+_LETTERS = {word: letter for letter, word in reversed(GREEK.items())}
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _LONGEST_LEGEND = 16
 _FEW_POINTS = 15
 _STYLE: dict[Any, Any] = {
@@ -66,7 +70,7 @@ def curves(
         low, high = axes.get_ylim()
         if threshold is not None and low <= threshold <= high:
             axes.axhline(threshold, color="grey", linewidth=0.8, zorder=0)
-        axes.set(xlabel=printable(xlabel), ylabel=printable(ylabel))
+        axes.set(xlabel=_label(xlabel), ylabel=_label(ylabel))
 
 
 def contour_map(
@@ -88,11 +92,11 @@ def contour_map(
     across, up = np.asarray(x, float), np.asarray(y, float)
     with _figure(path, title) as figure:
         axes = figure.subplots()
-        figure.colorbar(axes.contourf(across, up, heights, levels=14, cmap="YlGnBu"), label=printable(label))
+        figure.colorbar(axes.contourf(across, up, heights, levels=14, cmap="YlGnBu"), label=_label(label))
         if heights.min() < threshold < heights.max():
             line = axes.contour(across, up, heights, levels=[threshold], colors=[_COLOURS[1]], linewidths=2)
-            figure.legend(line.legend_elements()[0], [printable(f"{label} = {threshold:g}")], loc="outside lower left")
-        axes.set(xlabel=printable(xlabel), ylabel=printable(ylabel))
+            figure.legend(line.legend_elements()[0], [f"{_label(label)} = {threshold:g}"], loc="outside lower left")
+        axes.set(xlabel=_label(xlabel), ylabel=_label(ylabel))
 
 
 def data_with_curve(path: PathLike, panels: Mapping[str, tuple[Points, Points]], *, title: str | None = None) -> None:
@@ -102,7 +106,7 @@ def data_with_curve(path: PathLike, panels: Mapping[str, tuple[Points, Points]],
         for axes, (name, (data, curve)) in zip(column, panels.items(), strict=True):
             axes.plot(*np.asarray(data, float), "ko", markersize=4 if np.size(data[0]) < 100 else 1.5, zorder=3)
             axes.plot(*np.asarray(curve, float), color=_COLOURS[0])
-            axes.set(xlabel="t", ylabel=printable(name))
+            axes.set(xlabel="t", ylabel=_label(name))
         _legend(figure, column[0].get_lines(), ["data", "curve used"])
 
 
@@ -127,8 +131,15 @@ def _figure(path: PathLike, title: str | None, height: float = 4.2) -> Iterator[
 def _legend(figure: Any, handles: list[Any], labels: list[str]) -> None:
     """Below the axes, where it hides nothing."""
     if 1 < len(labels) <= _LONGEST_LEGEND:
-        columns = max(1, min(len(labels), 72 // (max(map(len, labels)) + 7)))
-        figure.legend(handles, list(map(printable, labels)), loc="outside lower center", ncols=columns)
+        sizes = [len(label) + 7 for label in labels]
+        columns = len(labels) if sum(sizes) <= 72 else max(1, 72 // max(sizes))
+        figure.legend(handles, list(map(_label, labels)), loc="outside lower center", ncols=columns)
+
+
+def _label(text: str) -> str:
+    """A name such as beta_0 or R0 as the LaTeX has it. Any other text is left as it is."""
+    stem, digits = re.fullmatch(r"(.*?)(?:_?([0-9]+))?", printable(text)).groups("")  # type: ignore[union-attr]
+    return _LETTERS.get(stem, stem) + digits.translate(_LOWERED) if stem in (*_LETTERS, "R") else printable(text)
 
 
 def _minor_labels(low: float, high: float) -> str:

@@ -60,6 +60,9 @@ class Setter:
     def name(self, name: str) -> Box:
         return self._names.get(name) or spellings([name], web=self.web)[name]
 
+    def knows(self, name: str) -> bool:
+        return name in self._names
+
     def box(self, node: sp.Basic) -> Box:
         if node not in self._boxes:
             self._boxes[node] = self._sum(node) if isinstance(node, sp.Expr) else self.atom(node)

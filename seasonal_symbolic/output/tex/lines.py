@@ -50,7 +50,8 @@ class Breaker:
             return self._atom(node)
         pieces: list[Piece] = []
         for term in map(quotient, summands(node)):
-            pieces += self.prefixed(sign(term.negative, first=not pieces), self.term(term))
+            first, *rest = self.prefixed(sign(term.negative, first=not pieces), self.term(term))
+            pieces += [first._replace(new_line=bool(rest and pieces)), *rest]
         return pieces
 
     def term(self, term: Quotient) -> list[Piece]:

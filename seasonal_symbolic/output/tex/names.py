@@ -46,6 +46,11 @@ def spellings(names: Iterable[str], *, web: bool = False) -> dict[str, Box]:
     return boxes
 
 
+def is_symbolic(name: str) -> bool:
+    """Whether the name cannot be taken for a word of a sentence."""
+    return name in _LETTERS or not name.isalpha()
+
+
 def literal(name: str, web: bool) -> Box:
     if re.fullmatch(r"\w+", name, re.ASCII):
         return Box(r"\mathtt{" + name.replace("_", r"\_") + "}", 5.3 * len(name))

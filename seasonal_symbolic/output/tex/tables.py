@@ -3,9 +3,10 @@
 import sympy as sp
 
 from seasonal_symbolic.output.document import Cell, Table
+from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.output.tex.boxes import Setter
 from seasonal_symbolic.output.tex.lines import Breaker
-from seasonal_symbolic.output.tex.words import escape, text_width
+from seasonal_symbolic.output.tex.prose import prose
 
 _BETWEEN = 12.0
 _NARROWEST = 62.0
@@ -16,7 +17,7 @@ _MATH_MARGIN = 28.0
 def table(block: Table, setter: Setter, width: float) -> str:
     """One table, or several that repeat the first column if the columns cannot all stand side by side."""
     count = max(map(len, [block.header, *block.rows]))
-    grid = [[*row, *[""] * (count - len(row))] for row in (block.header, *block.rows)]
+    grid = [[*map(_flat, row), *[""] * (count - len(row))] for row in (block.header, *block.rows)]
     natural = [max(_width(row[k], setter) for row in grid) for k in range(count)]
     groups = [[0]] if count else []
     for k in range(1, count):
@@ -27,6 +28,11 @@ def table(block: Table, setter: Setter, width: float) -> str:
         _longtable([[row[k] for k in group] for row in grid], [natural[k] for k in group], setter, width)
         for group in groups
     )
+
+
+def _flat(cell: Cell) -> Cell:
+    """A fraction of two numbers needs no more than one line."""
+    return plain(cell) if isinstance(cell, sp.Rational) and not cell.is_Integer else cell
 
 
 def _longtable(grid: list[list[Cell]], natural: list[float], setter: Setter, width: float) -> str:
@@ -49,11 +55,11 @@ def _row(cells: list[Cell], setter: Setter, room: float) -> str:
 
 def _cell(cell: Cell, setter: Setter, room: float) -> str:
     if not isinstance(cell, sp.Basic):
-        return escape(str(cell), room)
+        return prose(str(cell), setter, room).tex
     breaker = Breaker(setter, room)
     first, *rest = breaker.lines(breaker.pieces(cell))
     return r"\newline ".join([rf"$\displaystyle {first}$", *(rf"$\displaystyle {{}}{line}$" for line in rest)])
 
 
 def _width(cell: Cell, setter: Setter) -> float:
-    return setter.box(cell).width + _MATH_MARGIN if isinstance(cell, sp.Basic) else text_width(str(cell))
+    return setter.box(cell).width + _MATH_MARGIN if isinstance(cell, sp.Basic) else prose(str(cell), setter).width
