@@ -183,7 +183,7 @@ class _Run:
         if self.series is None:
             return []
         formula, best = self.series.formula, self.agreement.best
-        costly = self.problem.state is not None or Program([formula.expr], formula.definitions).has_limits
+        costly = Program([formula.expr], formula.definitions).has_limits
         digits = _COSTLY_DIGITS if costly else max(_SERIES_DIGITS, self.order + 10)
         checks = (
             []
@@ -232,7 +232,7 @@ class _Run:
             found.append(f"Only one method gives {name} for this model, so no other confirms it.")
         if self.series and self.series._block and best.block and not set(best.block) <= set(self.series._block):
             found.append(
-                f"The chain of {', '.join(dict.fromkeys(best.block))} is the largest, but the series follows another."
+                f"The chain of {', '.join(dict.fromkeys(best.block))} is the largest; the series follows another."
             )
         if self.radius and abs(size := numbers([amplitude], self.values, 17)[0]) > self.radius.value:
             found.append(

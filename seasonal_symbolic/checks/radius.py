@@ -17,9 +17,11 @@ from seasonal_symbolic.numerics.evaluate import float_values, numbers
 from seasonal_symbolic.numerics.precision import decimal, to_mpf, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.operator.seasons import harmonics
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
-from seasonal_symbolic.solvers.fourier.tables import degree, is_switched, needs_quadrature
+from seasonal_symbolic.series.scope import seasons
+from seasonal_symbolic.solvers.fourier.tables import is_switched, needs_quadrature
 
 LEAST_DIGITS = 7
 """A radius with fewer digits than this is given as an estimate."""
@@ -78,10 +80,11 @@ def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[
 
 def _orders(block: Problem) -> tuple[int, ...]:
     """The order for an estimate, and those tried in turn for more. Each costs seconds at most."""
-    band, shifts_stages = degree(block), block.growth and not block.differential
-    if band is None or shifts_stages or needs_quadrature(block):
+    spectra = [harmonics(season, block.period) for season in seasons(block)]
+    if None in spectra or block.growth and not block.differential or needs_quadrature(block):
         return (16, 24, 48) if block.size <= 8 else (10, 24)
-    work = max(band, 1) * max(block.size, len(block.terms) / 2)
+    unknowns = block.size + 2 * len(block.state.derivatives if block.state else ())
+    work = max(1, *(max(spectrum or ()) for spectrum in spectra)) * max(unknowns, len(block.terms) / 2)
     return (40, 96, 192) if work <= 6 else (24, 48, 96) if work <= 24 else (12, 32)
 
 

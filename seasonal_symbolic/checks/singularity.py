@@ -8,7 +8,7 @@ poles gather only at those of the series' own branch.
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mpmath as mp
 from flint import acb, arb, arb_mat, arb_poly, fmpz_poly
@@ -75,14 +75,18 @@ def _located(terms: list[arb], digits: int) -> Singularity | None:
     poles = [_poles(disturbed(share), digits) for share in _SHARES[:2]]
     reach = 0.02 + 40 / len(terms) ** 2
     settled = [abs(pole).mid() for pole in poles[0] if _gap(pole, poles[1]) < reach / 2]
+    found = []
     for place, value, exponent in first:
         gaps = [_gap(place, [other for other, _, _ in fit]) for fit in (second, third)]
-        if settled and min(settled) < abs(place) * (1 - reach):
-            break
-        if gaps[0] < _STABLE and gaps[1] < 5 * _STABLE and all(_gap(place, found) < reach for found in poles):
+        if gaps[0] < _STABLE and gaps[1] < 5 * _STABLE and all(_gap(place, each) < reach for each in poles):
             error = 4 * max(gaps[0], gaps[1] / 30) + 10.0**-digits
-            return Singularity(to_mpf(abs(place)), error, place, value, abs(exponent + 1) < 0.01)
-    return Singularity(to_mpf(min(settled))) if settled else None
+            found.append(Singularity(to_mpf(abs(place)), error, place, value, abs(exponent + 1) < 0.01))
+    if not found or settled and min(settled) < abs(found[0].place) * (1 - reach):
+        return Singularity(to_mpf(min(settled))) if settled else None
+    # The poles cannot tell which of two close singularities belongs to the series' own branch.
+    best = found[0]
+    rivals = (each for each in found if each.error < 100 * best.error and _gap(best.place, [each.place]) < reach)
+    return replace(best, error=max(best.error, *(float(each.distance / best.distance - 1) for each in rivals)))
 
 
 def _gap(place: acb, others: Sequence[acb]) -> float:

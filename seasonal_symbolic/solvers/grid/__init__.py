@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import mpmath as mp
 
-from seasonal_symbolic.errors import PrecisionError
+from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import check_count, working
 from seasonal_symbolic.operator.problem import Problem, Values
@@ -20,6 +20,7 @@ from seasonal_symbolic.operator.transforms import abscissa
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.grid.cells import Seasons, denominator
 from seasonal_symbolic.solvers.grid.delays import single_loop, solve_loop
+from seasonal_symbolic.solvers.grid.gaps import cannot_bridge
 from seasonal_symbolic.solvers.grid.integral import Integral, coarsest
 from seasonal_symbolic.solvers.grid.limit import Height, Root, extrapolated
 from seasonal_symbolic.solvers.grid.stepping import Stepping
@@ -53,6 +54,10 @@ def solve(problem: Problem, values: Values, *, digits: int, size: int | None = N
     """R or the growth rate of an irreducible problem."""
     if size is None and (loop := single_loop(problem, values)):
         return solve_loop(loop, problem, values, digits)
+    if size is None and cannot_bridge(problem, values):
+        if problem.growth:
+            raise ModelError("no case outlasts the season without infection, so there is no growth rate", key="growth")
+        return Estimate(mp.mpf(0), digits, "grid")
     seasons, digits = Seasons(problem, values), min(digits, MAX_GRID_DIGITS)
     grids = Stepping(seasons) if problem.differential else Integral(seasons)
     root = Root(grids.slope, 1 / seasons.period if problem.growth else 1.0, _floor(problem, values))

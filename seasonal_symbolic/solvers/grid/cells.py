@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -19,6 +20,9 @@ MAX_ALIGNED = 2048
 
 _FINE = 8192
 """Means come from at least this many intervals, so that a coarse grid misses no brief season."""
+_MAX_GRADED = 32
+
+Heights = dict[sp.Expr, np.ndarray]
 
 
 class Seasons:
@@ -32,22 +36,32 @@ class Seasons:
         with working(25):
             self.edges = np.unique([self.period, *(float(p.start) for p in pieces(forcings, problem.period, values))])
 
-    def at(self, times: np.ndarray) -> dict[sp.Expr, np.ndarray]:
+    def at(self, times: np.ndarray) -> Heights:
         return samples(self.problem, self.values, times)
 
-    def means(self, edges: np.ndarray) -> dict[sp.Expr, np.ndarray]:
-        """Each coefficient's mean between successive edges."""
-        parts = 1 if self.problem.period is None else math.ceil(_FINE / len(edges))
-        cuts = np.union1d(subdivided(edges, np.full(len(edges) - 1, parts)), self.edges)
-        nodes, weights = legendre.leggauss(4)
+    def means(self, edges: np.ndarray) -> tuple[Heights, Heights]:
+        """Each coefficient's mean between successive edges, and the same by a cruder rule, which shows its error."""
+        parts = (
+            1 if self.problem.period is None else math.ceil((_FINE if self.problem.state is None else 1) / len(edges))
+        )
+        cuts = np.union1d(subdivided(edges, np.full(len(edges) - 1, parts)), self._graded)
         lengths, firsts = np.diff(cuts), np.searchsorted(cuts, edges[:-1])
-        heights = self.at((cuts[:-1] + lengths * (1 + nodes[:, None]) / 2).ravel())
         # A jump that is meant to lie on an edge may miss it by a rounding error.
         lengths = np.where(lengths < 4e-16 * self.period, 0, lengths)
-        totals = np.add.reduceat(lengths, firsts)
-        return {
-            e: np.add.reduceat(weights / 2 @ h.reshape(4, -1) * lengths, firsts) / totals for e, h in heights.items()
-        }
+
+        def by_gauss(order: int) -> Heights:
+            nodes, weights = legendre.leggauss(order)
+            heights = self.at((cuts[:-1] + np.diff(cuts) * (1 + nodes[:, None]) / 2).ravel())
+            sums = {e: np.where(lengths, weights / 2 @ h.reshape(order, -1), 0) * lengths for e, h in heights.items()}
+            return {e: np.add.reduceat(part, firsts) / np.add.reduceat(lengths, firsts) for e, part in sums.items()}
+
+        return by_gauss(4), by_gauss(3)
+
+    @cached_property
+    def _graded(self) -> np.ndarray:
+        """The edges of the seasons' pieces, and points that close in on them, where a root may be singular."""
+        offsets = self.period * 2.0 ** -np.arange(8, 36, 0.5) if len(self.edges) <= _MAX_GRADED else np.zeros(1)
+        return np.clip(self.edges[:, None] + np.concatenate([-offsets, [0], offsets]), 0, self.period).ravel()
 
 
 def subdivided(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:

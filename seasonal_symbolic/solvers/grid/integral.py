@@ -10,7 +10,7 @@ import sympy as sp
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.numerics.panels import Divergent
 from seasonal_symbolic.operator.parts import point_masses
-from seasonal_symbolic.solvers.grid.cells import Seasons, aligned
+from seasonal_symbolic.solvers.grid.cells import Heights, Seasons, aligned
 from seasonal_symbolic.solvers.grid.limit import Height
 from seasonal_symbolic.solvers.grid.perron import perron
 from seasonal_symbolic.solvers.grid.weights import Profile, Wrapped, marks
@@ -62,7 +62,7 @@ class Integral:
         """The matrix (13), with the stages convolved on ever finer grids."""
         heights, fine = self.seasons.at(self.seasons.period * np.arange(size) / size), size
         while fine <= max(MAX_POINTS // 2, 16 * size):
-            yield fine, partial(self._height, heights, partial(self._point_weights, size, fine))
+            yield fine, partial(self._height, (heights, heights), partial(self._point_weights, size, fine))
             fine *= 2
 
     def _is_direct(self, size: int) -> bool:
@@ -90,9 +90,10 @@ class Integral:
         return self.profiles[stage].wrapped(damping, disturbed=disturbed)
 
     def _height(
-        self, heights: dict[sp.Expr, np.ndarray], weigh: Weigher, unknown: float, disturbed: bool
+        self, both: tuple[Heights, Heights], weigh: Weigher, unknown: float, disturbed: bool
     ) -> tuple[float, float]:
-        problem, size = self.problem, len(next(iter(heights.values())))
+        problem, heights = self.problem, both[disturbed]
+        size = len(next(iter(heights.values())))
         damping, direct = unknown if problem.growth else 0.0, self._is_direct(size) and size <= MAX_DIRECT
         try:
             convolutions = {

@@ -12,6 +12,8 @@ _ROUNDS = 8
 _TIGHT = 2e-14
 _DENSE = 48
 _MAX_TRANSIENT = 200
+_POWER_STEPS = 1000
+_NEARLY = 1.02
 _RESTARTS = 40
 
 
@@ -26,6 +28,7 @@ def perron(apply: Operator, start: np.ndarray) -> tuple[float, float, np.ndarray
         live = function > 0
         if not live.any():
             break
+        function = _settled(apply, function, live)
         function[live] *= _ratio(apply, function, live)
         with np.errstate(all="ignore"):
             ratios = apply(function)[live] / function[live]
@@ -49,6 +52,21 @@ def _recurrent(apply: Operator, function: np.ndarray) -> np.ndarray:
             break
         function = image
     return image
+
+
+def _settled(apply: Operator, function: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """Power steps until the function has nearly the eigenfunction's range, which Arnoldi's method needs.
+
+    Each keeps a share of the function, or else infection that alternates between types would never settle.
+    """
+    for _ in range(_POWER_STEPS):
+        ratios = np.maximum(apply(function)[live] / function[live], 1e-30)
+        if ratios.max() < _NEARLY * ratios.min():
+            break
+        function[live] *= 0.1 + ratios / np.median(ratios)
+        function /= function.max()
+        function[live] = np.maximum(function[live], 1e-280)
+    return function
 
 
 def _ratio(apply: Operator, function: np.ndarray, live: np.ndarray) -> np.ndarray:

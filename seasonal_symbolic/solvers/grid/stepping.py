@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -38,21 +37,21 @@ class Stepping:
             yield size, self._grid(np.linspace(0, self.seasons.period, size + 1))
 
     def _grid(self, edges: np.ndarray) -> Height:
-        means, lengths = self.seasons.means(edges), np.diff(edges)
-        gains, moves = np.zeros((2, len(lengths), self.problem.size, self.problem.size))
-        for matrices, terms in ((gains, self.problem.gains), (moves, self.problem.moves)):
-            for term in terms:
-                matrices[:, term.row, term.column] += means[term.coefficient]
+        growth, lengths = self.problem.growth, np.diff(edges)
+        gains, moves = np.zeros((2, 2, len(lengths), self.problem.size, self.problem.size))
+        for rule, means in enumerate(self.seasons.means(edges)):
+            for matrices, terms in ((gains, self.problem.gains), (moves, self.problem.moves)):
+                for term in terms:
+                    matrices[rule, :, term.row, term.column] += means[term.coefficient]
         if self.problem.period is None:
             lengths = lengths / (np.abs(moves).max() or np.abs(gains).max() or 1)
-        return partial(self._height, gains * lengths[:, None, None], moves * lengths[:, None, None], lengths.sum())
 
-    def _height(
-        self, gains: np.ndarray, moves: np.ndarray, period: float, unknown: float, disturbed: bool
-    ) -> tuple[float, float]:
-        growth = self.problem.growth
-        exponent, products = _log_radius(moves + gains * (1 if growth else math.exp(-unknown)))
-        return exponent / period - growth * unknown, _ROUNDING * products / period
+        def height(unknown: float, disturbed: bool) -> tuple[float, float]:
+            rates = moves[int(disturbed)] + gains[int(disturbed)] * (1 if growth else math.exp(-unknown))
+            exponent, products = _log_radius(rates * lengths[:, None, None])
+            return exponent / lengths.sum() - growth * unknown, _ROUNDING * products / lengths.sum()
+
+        return height
 
 
 def _log_radius(exponents: np.ndarray) -> tuple[float, float]:

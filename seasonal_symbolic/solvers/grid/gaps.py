@@ -1,0 +1,42 @@
+"""A season without infection that is longer than any case can last. The answer is then exactly 0."""
+
+import math
+from dataclasses import replace
+from itertools import groupby
+
+import sympy as sp
+from flint import arb
+
+from seasonal_symbolic.expressions.nodes import AGE
+from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.operator.parts import point_masses
+from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.operator.seasons import compiled, is_smooth, pieces
+from seasonal_symbolic.solvers.grid.weights import marks
+
+
+def cannot_bridge(problem: Problem, values: Values) -> bool:
+    """Whether some stretch of the period opens every loop, for longer than all the terms' stages last together."""
+    if problem.differential or all(is_smooth(term.coefficient) for term in problem.terms):
+        return False
+    with working(30):
+        reach = sum(_duration(stage, values) for term in problem.terms for stage in term.stages)
+        if math.isinf(reach):
+            return False
+        parts = pieces([term.coefficient for term in problem.terms], problem.period, values)
+        spans = [(tuple(e.xreplace(values) != 0 for e in p.expressions), float(p.end - p.start)) for p in parts]
+    for active, run in groupby(spans + spans, key=lambda span: span[0]):
+        terms = tuple(term for term, kept in zip(problem.terms, active, strict=True) if kept)
+        looped = replace(problem, gains=terms, moves=(), growth=False).blocks()
+        if not looped and sum(length for _, length in run) > reach * (1 + 1e-9):
+            return True
+    return False
+
+
+def _duration(stage: sp.Expr, values: Values) -> float:
+    """The age beyond which the stage is 0."""
+    delays, corners = marks(stage, values)
+    program, env, last = compiled(point_masses(stage)[1]), ball_values(values), max(corners, default=0)
+    later = (arb(last) + arb(last or 1) * 2 ** (k / 4) for k in range(-60, 60))
+    return max([last, *delays]) if all(program.balls({**env, AGE: age})[0] == 0 for age in later) else math.inf
