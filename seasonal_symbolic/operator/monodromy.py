@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
-from math import ceil, inf, log2
+from math import ceil, inf, log2, log10
 from operator import add, mul, truediv
 
 import sympy as sp
@@ -21,8 +21,10 @@ from seasonal_symbolic.operator.doubling import doubled
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.taylor import Step, TooMuchWork
 
-MAX_WORK = 1e7
-"""The most work for one monodromy matrix, where a unit is about one product of two small balls in Python."""
+MAX_WORK = 2e7
+"""The most work for one monodromy matrix, where a unit is about one product of two small balls in Python.
+
+It is forecast before any is done. A matrix that turns out to need twice as much is given up."""
 
 _PARTS = 16
 """No step with a long polynomial spans more than one of this many parts of the period."""
@@ -138,7 +140,7 @@ class _System:
         self.tolerance, self.nodes = arb(10) ** -self.digits, flow.digits + 8
         self.product = 2 + self.size**3 * (0.04 + 0.012 * (ctx.prec / 128) ** 1.6) / max(1, self.size / 12)
         self.spent = 0.0
-        if not sum(map(self.forecast, flow.steps)) < MAX_WORK:
+        if not sum(self.plan(step, self.excess(step))[0] for step in flow.steps) < MAX_WORK:
             raise TooMuchWork(_TOO_MUCH)
 
     def _balance(self, entries: list[tuple[int, int, int, arb]]) -> list[int]:
@@ -179,26 +181,30 @@ class _System:
         matrix = self.matrix([p[0] + arb(0, taylor.magnitude(p - p[0])) for p in step.polynomials], step.width)
         return float(self.norm(matrix - self.identity * self.centre(matrix))) / _reach(self.flow.digits)
 
-    def is_stiff(self, excess: float) -> bool:
-        return not self.flow.proof and inf > excess > self.nodes
-
-    def work(self, step: Step) -> float:
-        """That of one Taylor step or one exponential."""
-        share = max(self.seasonal.nrows() / self.size, 3 / self.product)
-        products = (1.4 * self.digits + self.size) * (share * step.degree + 3) if step.degree else 2 * ctx.prec**0.5
+    def work(self, step: Step, excess: float) -> float:
+        """That of one exponential, or of one Taylor step with this degree and excess."""
+        products = 2 * ctx.prec**0.5
+        if step.degree:
+            terms, norm = 4.0, max(1e-9, excess * _reach(self.flow.digits))
+            while terms * log10(terms / (2.72 * norm)) < self.digits:
+                terms *= 1.2
+            share = max(self.seasonal.nrows() / self.size, 3 / self.product)
+            products = (terms + step.degree) * (share * step.degree / 2 + 5)
         return products * self.product + (step.degree + 3) * (self.size**2 + len(self.entries))
 
-    def forecast(self, step: Step) -> float:
-        """About the least work that the step can take."""
-        excess = self.excess(step)
-        if not 1 < excess < inf:
-            return self.work(step) if excess <= 1 else inf
-        short = self.work(step.part(arb(0), 1 / arb(excess), self.digits))
-        return self.doubling_work(excess) + self.nodes * short / 3 if self.is_stiff(excess) else excess * short
-
     def doubling_work(self, excess: float) -> float:
+        """That of the interpolations, without the short steps that they start from."""
         each_entry = 8 + self.nodes * (0.1 + 0.03 * (ctx.prec / 128) ** 1.6)
         return self.levels(excess) * self.nodes * (self.size**2 * each_entry + self.product)
+
+    def plan(self, step: Step, excess: float) -> tuple[float, bool]:
+        """About the least work that the step can take, and whether that is by doubling."""
+        if not 1 < excess < inf:
+            return self.work(step, excess) if excess <= 1 else inf, False
+        short = step.part(arb(0), 1 / arb(excess), self.digits)
+        direct = excess * self.work(short, 1)
+        doubling = inf if self.flow.proof else self.doubling_work(excess) + self.nodes * self.work(short, 0.1)
+        return min(direct, doubling), 2 * doubling < direct
 
     def levels(self, excess: float) -> int:
         return ceil(log2(excess * _reach(self.flow.digits))) + 1
@@ -215,23 +221,25 @@ class _System:
     def propagators(self, step: Step) -> Iterator[arb_mat]:
         """Matrices that carry a solution through the step, in the order of time."""
         excess = self.excess(step)
+        stiff = excess > 1 and self.plan(step, excess)[1]
         if excess <= 1:
+            self.spend(self.work(step, excess))
             yield self.propagator(step)
-        elif self.is_stiff(excess) and (whole := self.doubled(step, excess)) is not None:
+        elif stiff and (whole := self.doubled(step, excess)) is not None:
             yield whole
         else:
-            for part in step.split(2 if self.is_stiff(excess) else min(8, ceil(1.05 * excess)), self.digits):
+            for part in step.split(2 if stiff else min(8, ceil(1.05 * excess)), self.digits):
                 yield from self.propagators(part)
 
     def doubled(self, step: Step, excess: float) -> arb_mat | None:
         def short(start: arb, width: arb) -> arb_mat:
-            return self.propagator(step.part(start, width, self.digits))
+            # An entry that takes several links to reach starts later, and needs as many more terms for its logarithm.
+            return self.propagator(step.part(start, width, self.digits), self.size - 1)
 
-        self.spend(self.doubling_work(excess))
+        self.spend(self.plan(step, excess)[0])
         return doubled(short, self.levels(excess), self.nodes, arb(10) ** -(self.flow.digits + 3))
 
-    def propagator(self, step: Step) -> arb_mat:
-        self.spend(self.work(step))
+    def propagator(self, step: Step, spare: int = 0) -> arb_mat:
         error = self.matrix([arb(0, error) for error in step.errors], step.width)
         matrices = [self.matrix([p[k] for p in step.polynomials], step.width) for k in range(step.degree + 1)]
         if not step.degree:
@@ -239,10 +247,10 @@ class _System:
         shift = self.centre(matrices[0])
         matrices[0] -= self.identity * shift
         growth = _around(reduce(add, map(_around, matrices), error).exp())
-        total, defect = self._taylor(matrices)
+        total, defect = self._taylor(matrices, spare)
         return (total + growth * (defect + error * growth)) * shift.exp()
 
-    def _taylor(self, matrices: list[arb_mat]) -> tuple[arb_mat, arb_mat]:
+    def _taylor(self, matrices: list[arb_mat], spare: int) -> tuple[arb_mat, arb_mat]:
         """The Taylor polynomial of the solution at u = 1, and balls round zero that hold its defect."""
         tails = [_around(matrices[-1])]
         for matrix in matrices[-2::-1]:
@@ -252,10 +260,9 @@ class _System:
         while len(terms) < last:
             slope = matrices[0] * terms[-1]
             terms.append((slope + back * _convolved(varying, terms[:-1]) if len(terms) > 1 else slope) / len(terms))
-            small = len(terms) % 3 == 0 and len(terms) + self.size < last and self.norm(terms[-1]) < self.tolerance
+            small = len(terms) % 3 == 0 and len(terms) + spare < last and self.norm(terms[-1]) < self.tolerance
             if small and self.norm(_convolved(tails, terms)) < 10 * self.tolerance:
-                # An entry that takes several links to reach starts later, and needs as many more terms.
-                last = len(terms) + self.size - 1
+                last = len(terms) + spare
         return reduce(add, terms), _convolved(tails, terms)
 
 

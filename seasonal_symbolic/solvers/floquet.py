@@ -66,6 +66,7 @@ class Exponents:
     def __init__(self, problem: Problem, values: Values, *, size: int | None = None, proof: bool = False) -> None:
         self.problem, self.values, self.size, self.proof = problem, values, size, proof
         self.flows: dict[int, Flow] = {}
+        self.done: set[int] = set()
         self.lost = 0
         self.most = math.inf
         """The most digits of a flow that are not known to be out of reach."""
@@ -91,13 +92,15 @@ class Exponents:
     def _attempt(self, weight: arb, digits: int) -> tuple[int, arb]:
         while True:
             digits = int(min(digits, self.most))
-            digits = min((made for made in self.flows if digits <= made <= min(self.most, digits + 4)), default=digits)
+            digits = min((made for made in self.done if digits <= made <= min(self.most, digits + 4)), default=digits)
             try:
-                return digits, self.flow(digits).exponent(weight)
+                ball = self.flow(digits).exponent(weight)
+                self.done.add(digits)
+                return digits, ball
             except TooMuchWork:
                 if digits <= _FEWEST_DIGITS:
                     raise
-                self.most = max(_FEWEST_DIGITS, int(0.7 * digits))
+                self.most = max(_FEWEST_DIGITS, int(0.7 * digits), *(done for done in self.done if done < digits))
 
 
 def reproduction(exponents: Exponents, places: int, judge: Exponents | None = None) -> arb:
@@ -127,8 +130,9 @@ def reproduction(exponents: Exponents, places: int, judge: Exponents | None = No
 
 def _first_guess(rough: Flow) -> Guess:
     with working(precision(_COARSE_DIGITS)):
-        exact = len(rough.steps) <= _COARSE_STEPS and not any(step.degree for step in rough.steps)
-        steps = rough.steps if exact else rough.averaged(_COARSE_STEPS).steps
+        count = _COARSE_STEPS // (1 + rough.problem.size // 12)
+        exact = len(rough.steps) <= count and not any(step.degree for step in rough.steps)
+        steps = rough.steps if exact else rough.averaged(count).steps
         coarse = Flow(rough.problem, [step.midpoints() for step in steps], _COARSE_DIGITS)
         _, guess = search(lambda guess: coarse.exponent(guess.place.exp()), Guess(arb(0), arb(1)), 6)
     return guess._replace(known=6 if exact else 4)
