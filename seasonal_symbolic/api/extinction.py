@@ -140,6 +140,7 @@ def extinction(
         None if inputs.is_several(at) else fine[0],
         digits,
         formula,
+        tuple(dict.fromkeys(reading.warnings)),
         _model=model,
         _events=tuple(event for event in reading.events if event.kind != "loss"),
         _counts=counts,

@@ -190,4 +190,4 @@ def split(equations: Equations, new_infections: Mapping[sp.Symbol, sp.Expr], mos
 def _first(lines: list[Equation], most: int | None) -> list[Block]:
     if most is None or len(lines) <= most:
         return list(lines)
-    return [*lines[:most], f"`linearise` shows the other {len(lines) - most}."]
+    return [*lines[:most], f"The command `show` lists the other {len(lines) - most}."]

@@ -86,7 +86,7 @@ class Sweep(Displayed):
             )
         gap = np.nanmax(np.abs(self.averaged - self.values), initial=0)
         if gap > np.abs(known).max(initial=0) / 10 ** (min(self.digits, AVERAGED_DIGITS) - 2):
-            blocks.append(f"{AVERAGED} is off by up to {gap:.2g}.")
+            blocks.append(f"{AVERAGED} is off by up to {_text(gap, 2)}.")
         return blocks
 
     def to_json(self) -> dict[str, Any]:

@@ -236,7 +236,7 @@ class _Run:
             )
         if self.radius and abs(size := numbers([amplitude], self.values, 17)[0]) > self.radius.value:
             found.append(
-                f"{amplitude} = {float(size):.6g} is outside the radius of convergence. The coefficients are right, but "
-                "higher orders will not bring the sum closer."
+                f"{amplitude} = {float(size):.6g} is outside the radius of convergence. The coefficients are right, "
+                "but higher orders will not bring the sum closer."
             )
         return tuple(found)

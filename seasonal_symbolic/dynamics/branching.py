@@ -24,8 +24,7 @@ from seasonal_symbolic.operator.problem import Problem
 from seasonal_symbolic.operator.rational import NoClosedForm, compact
 from seasonal_symbolic.solvers import choose
 
-PLAIN_PERIODS = 6
-"""After this many periods without convergence, the limit is sought by extrapolation."""
+MAX_PLAIN_PERIODS = 60
 THRESHOLD_DIGITS = 14
 
 
@@ -64,7 +63,8 @@ class Branching:
         if not self.persisting:
             return np.zeros((len(dates), 0))
         phases, back = np.unique(np.mod(dates, self.span), return_inverse=True)
-        vectors = self.scaled.follow(self._limit(tolerance), [self.span, *phases[::-1]], tolerance)
+        limit = self._limit(self.scaled.pack(np.ones(self.scaled.size)), tolerance)
+        vectors = self.scaled.follow(limit, [self.span, *phases[::-1]], tolerance)
         return np.clip(self.scaled.unpack(vectors[:0:-1]), 0, 1)[back]
 
     def _earlier(self, vector: np.ndarray, tolerance: float) -> np.ndarray:
@@ -72,13 +72,17 @@ class Branching:
         earlier[: self.scaled.size] = np.maximum(earlier[: self.scaled.size], 2 * RESOLVED)
         return earlier
 
-    def _limit(self, tolerance: float) -> np.ndarray:
-        scaled = self.scaled
-        vector = scaled.pack(np.ones(scaled.size))
-        for _ in range(PLAIN_PERIODS):
-            before, vector = scaled.logarithms(vector), self._earlier(vector, tolerance)
-            if max(abs(scaled.logarithms(vector) - before) / (1 + abs(before))) < 10 * tolerance:
+    def _limit(self, vector: np.ndarray, tolerance: float) -> np.ndarray:
+        """Period after period, unless that would take longer than the Jacobians of an extrapolation."""
+        scaled, change, loose = self.scaled, np.inf, 1e-6
+        for turn in range(MAX_PLAIN_PERIODS):
+            before, vector = scaled.logarithms(vector), self._earlier(vector, loose)
+            last, change = change, max(abs(scaled.logarithms(vector) - before) / (1 + abs(before)))
+            if loose == tolerance and change < 1000 * tolerance and (change < 10 * tolerance or change > last):
                 return vector
+            loose = max(tolerance, min(loose, 1e-5 * change))
+            if turn > 3 and change * min(1, change / last) ** (2 * scaled.size + 6) > 1000 * tolerance:
+                break
         found = attractor(
             lambda p: scaled.unpack(self._earlier(scaled.pack(p), tolerance)), scaled.unpack(vector), 1000 * tolerance
         )

@@ -29,8 +29,6 @@ TRANSIENT = 1e-9
 class Cycle:
     repeat: int
     """The periods that it takes."""
-    multiplier: float
-    """The largest modulus of its Floquet multipliers."""
     state: np.ndarray
     inverse: np.ndarray
     """From a relative gap between its ends to Newton's relative step."""
@@ -84,7 +82,7 @@ class Settling:
         return self.scaled.unpack(vector)[self._places]
 
     def _closed(self, state: np.ndarray, repeat: int) -> Cycle | None:
-        scale, tolerance = sizes(state), 1e-12
+        scale, tolerance = sizes(state), TRANSIENT / 10
         try:
             image = self._advance(state, repeat, tolerance)
             slopes = jacobian(lambda x: self._advance(x, repeat, tolerance), state, image)
@@ -98,15 +96,12 @@ class Settling:
             return None
         away = (state - point) / scale
         curvature = max(abs((image - point) / scale - slopes @ away))
-        if not (gap < 1e-8 and curvature <= 0.2 * (1 - multiplier) * max(abs(away)) + 1e-8):
+        if not (gap < 1e-6 and curvature <= 0.2 * (1 - multiplier) * max(abs(away)) + 1e-6):
             return None
         for shorter in (k for k in range(1, repeat) if repeat % k == 0):
-            if np.allclose(self._advance(point, shorter, tolerance), point, rtol=1e-6, atol=NOTHING):
+            if np.allclose(self._advance(point, shorter, tolerance), point, rtol=1e-5, atol=NOTHING):
                 return self._closed(point, shorter)
-        slopes = jacobian(lambda x: self._advance(x, repeat, tolerance), point, self._advance(point, repeat, tolerance))
-        free = self._free(sizes(point))
-        multiplier = spectral_radius(free.T @ slopes @ free)
-        return Cycle(repeat, multiplier, point, inverse) if multiplier < 1 else None
+        return Cycle(repeat, point, inverse)
 
     def _free(self, scale: np.ndarray) -> np.ndarray:
         """An orthonormal basis of the relative changes that keep the conserved totals."""

@@ -11,13 +11,14 @@ from math import exp
 import numpy as np
 
 from seasonal_symbolic.dynamics.epidemic import Epidemic
-from seasonal_symbolic.operator.attractor import attractor, sizes
+from seasonal_symbolic.operator.attractor import NOTHING, attractor, sizes
 from seasonal_symbolic.operator.disease_free import closure, conserved
 from seasonal_symbolic.operator.rates import Diverges, Rates
 
 MAX_PERIODS = 2000
-MAX_EVALUATIONS = 200_000
-"""Of the right sides, in one wait for the end."""
+MIN_PERIODS = 20
+MAX_EVALUATIONS = 100_000
+"""Of the right sides, in one wait for the end, once `MIN_PERIODS` have been followed."""
 MAX_DOUBLINGS = 40
 """Of the time waited, in a model without seasons."""
 MAX_PROBES = 100
@@ -25,6 +26,8 @@ FEW = -2000.0
 """The logarithm of a number of infected at which the equations are linear."""
 FADED = 12.0
 """The fall in the logarithm of the infected, from its highest, before an end is looked for."""
+MINOR = 1e-7
+"""Errors in an uninfected compartment count beside this share of the largest one, at least."""
 ROUGH = 1e-9
 """The tolerance where only the sign of a growth rate matters."""
 
@@ -57,17 +60,21 @@ class Fate:
         if not epidemic.new_infections:
             return Ending("No term is known as a new infection, so there is no final size: give [new_infections].")
         span = epidemic.span(vector, time)
-        if (renewed := self._renewed(vector)) is not None and (self._growth(renewed, time, span) or 0) > 0:
-            return Ending("The susceptible are renewed and the infection persists, so there is no final size.")
+        renewed = self._renewed(vector)
+        if (lasting := None if renewed is None else self._growth(renewed, time, span)) is not None and lasting > 0:
+            return Ending("The infection persists, so there is no final size.")
         limit, peak, history = scaled.rates.evaluations + MAX_EVALUATIONS, self._level(vector), []
         for _ in range(MAX_PERIODS if epidemic.period else MAX_DOUBLINGS):
             before, vector = vector, scaled.follow(vector, [time, time + span], tolerance)[-1]
             time, peak = time + span, max(peak, self._level(vector))
             history.append((time, cases := vector[epidemic.counters]))
-            if self._level(vector) <= peak - FADED and self._is_over(before, vector, time, span, 10 * tolerance):
+            faded = self._level(vector) <= peak - FADED
+            if faded and self._is_over(
+                before, vector, time, span, 10 * tolerance, lasting if epidemic.period else None
+            ):
                 most = next(when for when, so_far in history if (so_far >= (1 - 1e-6) * cases).all())
                 return Ending("The epidemic ends.", cases, most)
-            if scaled.rates.evaluations > limit:
+            if scaled.rates.evaluations > limit and len(history) >= MIN_PERIODS:
                 break
             span *= 1 if epidemic.period else 2
         return Ending(f"The epidemic has not ended by t = {time:.6g}, so no final size is given.")
@@ -75,13 +82,15 @@ class Fate:
     def _level(self, vector: np.ndarray) -> float:
         return float(max(self.scaled.logarithms(vector)[self._active]))
 
-    def _is_over(self, before: np.ndarray, vector: np.ndarray, time: float, span: float, share: float) -> bool:
+    def _is_over(
+        self, before: np.ndarray, vector: np.ndarray, time: float, span: float, share: float, growth: float | None
+    ) -> bool:
         """Whether the cases to come, a geometric series, are less than this share of those so far."""
         cases = vector[self.epidemic.counters]
         last = cases - before[self.epidemic.counters]
         if self._level(vector) == -np.inf:
             return True
-        if (last > share * cases).any() or (growth := self._growth(vector, time, span)) is None:
+        if (last > share * cases).any() or (growth := growth or self._growth(vector, time, span)) is None:
             return False
         ratio = exp(min(0, max(growth, self._level(vector) - self._level(before))))
         return ratio < 1 and bool((last * ratio <= share * (1 - ratio) * cases).all())
@@ -91,7 +100,8 @@ class Fate:
         infected, system = self.epidemic.infected, self.epidemic.equations.derivatives
         laws = conserved({x: system[x] for x in (*infected, *self._healthy)})
         laws = {pivot: law for pivot, law in laws.items() if pivot in self._healthy}
-        if self._healthy and len(laws) != len(conserved(self._healthy)):
+        trapped = conserved({x: system[x] - self.epidemic.new_infections.get(x, 0) for x in infected})
+        if trapped or self._healthy and len(laws) != len(conserved(self._healthy)):
             return None
         state, renewed, place = self.scaled.unpack(vector), vector.copy(), self.scaled.place
         for pivot, law in laws.items():
@@ -106,12 +116,13 @@ class Fate:
         """The logarithm of the growth of a few cases over one span, once the uninfected have settled."""
 
         def advance(point: np.ndarray) -> np.ndarray:
-            return self._rates.follow(self._rates.floats, point, [time, time + span], 1e-12, 1e-30 * sizes(point))[-1]
+            return self._rates.follow(self._rates.floats, point, [time, time + span], 1e-12, MINOR * sizes(point))[-1]
 
         vector = vector.copy()
         try:
             if self._healthy:
-                if (limit := attractor(advance, np.maximum(vector[self._places], 0), ROUGH)) is None:
+                start = np.maximum(vector[self._places], 0)
+                if (limit := attractor(advance, start, ROUGH, max(MINOR * max(start), NOTHING))) is None:
                     return None
                 vector[self._places] = limit.point
             return self._linear_growth(vector, time, span)

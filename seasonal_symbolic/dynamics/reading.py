@@ -72,6 +72,7 @@ class Reading:
     def __init__(self, model: Model, stated: Mapping[tuple[Pair, ...], Kind]) -> None:
         self.model, self.linear = model, linearise(model)
         self.stated = {pair: kind for pairs, kind in stated.items() for pair in pairs}
+        self.warnings: list[str] = []
         self.flows = Flows(equations_of(model))
         self._tangent = Tangent(dict.fromkeys(self.linear.infected, sp.S.Zero))
         self._placer = Placer(self.linear.uninfected.known, self.flows)
@@ -165,6 +166,12 @@ class Reading:
                 raise _unclear(gain, f"it resembles the loss at the rate {doubtful[0]} without being a share of it")
             return "birth"
         paid = sp.Add(*paying)
+        if (self._heights(rate) > SLACK * self._heights(sp.Add(*losses))).any():
+            self.warnings.append(
+                f"The gain {gain.rate * gain.source} of {gain.target} is more than {gain.source} loses, so it is read "
+                "as births one at a time. If they come in one burst at death, the chance of extinction differs."
+            )
+            return "birth"
 
         def claimed(rates: list[sp.Expr]) -> np.ndarray:
             parts = (part for whole in rates for part in self._plain(whole))

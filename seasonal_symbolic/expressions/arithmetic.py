@@ -102,7 +102,11 @@ def apply(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
     if function in (sp.Add, sp.Mul) and len(arguments) > 8:
         half = len(arguments) // 2
         return apply(function, apply(function, *arguments[:half]), apply(function, *arguments[half:]))
-    return checked(function(*arguments))
+    try:
+        result = function(*arguments)
+    except (TypeError, ValueError, AttributeError, PrecisionExhausted):  # As from atan(cot(1e300)).
+        raise ModelError("SymPy cannot work out a constant in this", remedy="Simplify it.") from None
+    return checked(result)
 
 
 def _logarithm(product: sp.Expr) -> sp.Expr | None:

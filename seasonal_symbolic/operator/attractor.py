@@ -29,25 +29,26 @@ class Attractor:
         return spectral_radius(self.slopes)
 
 
-def sizes(point: np.ndarray) -> np.ndarray:
-    return np.maximum(abs(point), NOTHING)
+def sizes(point: np.ndarray, floor: float = NOTHING) -> np.ndarray:
+    return np.maximum(abs(point), floor)
 
 
 def spectral_radius(matrix: np.ndarray) -> float:
     return float(max(abs(np.linalg.eigvals(matrix)), default=0))
 
 
-def jacobian(advance: Map, point: np.ndarray, image: np.ndarray) -> np.ndarray:
-    scale = sizes(point)
+def jacobian(advance: Map, point: np.ndarray, image: np.ndarray, floor: float = NOTHING) -> np.ndarray:
+    """For components in units of their sizes."""
+    scale = sizes(point, floor)
     return np.array([(advance(point + NUDGE * step) - image) / (NUDGE * scale) for step in np.diag(scale)]).T
 
 
-def attractor(advance: Map, start: np.ndarray, tolerance: float) -> Attractor | None:
-    """The limit, to within a relative residual. None if the iterates do not come to rest."""
+def attractor(advance: Map, start: np.ndarray, tolerance: float, floor: float = NOTHING) -> Attractor | None:
+    """The limit, to within a residual that is relative down to the floor. None if the iterates do not come to rest."""
     point, horizon = np.array(start, float), 1.0
     slopes, expected = None, point
     for _ in range(MAX_ITERATIONS):
-        image, scale = advance(point), sizes(point)
+        image, scale = advance(point), sizes(point, floor)
         residual = (image - point) / scale
         change = max(abs(residual))
         if not max(abs(image)) < HUGE or min(image) < -SMALL * max(abs(point)):
@@ -56,13 +57,13 @@ def attractor(advance: Map, start: np.ndarray, tolerance: float) -> Attractor | 
             point, slopes = np.where(image < NOTHING, 0, image), None
             continue
         if slopes is None or max(abs(image - expected) / scale) > 0.1 * change + tolerance:
-            slopes = jacobian(advance, point, image) * scale[:, None] / scale
+            slopes = jacobian(advance, point, image, floor) * scale[:, None] / scale
         relative = slopes * scale / scale[:, None]
         growth = max(np.linalg.eigvals(relative).real)
-        horizon = min(8 * horizon, 1e9)
+        horizon = 1e9 if spectral_radius(relative) < 0.7 else min(16 * horizon, 1e9)
         weight = min(1 - 1 / horizon, 1 / max(1, 2 * growth - 1))
         beyond = np.linalg.solve(np.eye(len(point)) - weight * relative, weight * relative @ residual) * scale
-        moved = _restrained(image, beyond)
+        moved = _restrained(image, beyond, max(floor, SMALL))
         if change == 0 or change <= tolerance and horizon > 1e6:
             return Attractor(moved, relative)
         moved = np.where(moved < NOTHING, 0, moved)
@@ -70,8 +71,9 @@ def attractor(advance: Map, start: np.ndarray, tolerance: float) -> Attractor | 
     return None
 
 
-def _restrained(point: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _restrained(point: np.ndarray, step: np.ndarray, small: float) -> np.ndarray:
     """As much of the step as at most doubles or halves each component. Its direction keeps conserved totals."""
-    room = point * np.where((step < 0) & (point > SMALL), 0.5, 1 - 1e-9)
-    present = point > 0
-    return np.where(present, point + step / max([1, *abs(step[present]) / room[present]]), 0)
+    large = point > small
+    room = np.where(step < 0, point / 2, point)[large]
+    moved = point + step / max([1, *abs(step[large]) / room])
+    return np.maximum(np.where(large, moved, np.minimum(moved, 2 * point)), 1e-9 * point)

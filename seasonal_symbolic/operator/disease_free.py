@@ -33,6 +33,16 @@ SLACK = sp.Rational(1, 10**40)
 """An equality that must go on holding is the condition SLACK - residual^2 > 0."""
 
 
+class _Open(ModelError):
+    def __init__(self, compartments: Iterable[sp.Symbol]) -> None:
+        self.compartments = list(compartments)
+        cause = (
+            f"the equations leave the disease-free value of {names(self.compartments)} open, as in a closed population"
+        )
+        remedy = 'Give the value of each under [disease_free], such as S = "N" and R = 0.'
+        super().__init__(cause, key="disease_free", remedy=remedy)
+
+
 class DiseaseFree:
     """The state of the uninfected compartments, from their equations without infection."""
 
@@ -62,8 +72,9 @@ class DiseaseFree:
         """The equations for those of the symbols that follow an orbit. Refuses if any is left open."""
         needed = closure(symbols, self._orbit)
         if refusals := [error for x, error in self._refusals.items() if x in needed]:
-            causes = list(dict.fromkeys(error.cause for error in refusals))
-            raise ModelError("; ".join(causes[:4]), key=refusals[0].key, remedy=refusals[0].remedy)
+            left_open = {x for error in refusals if isinstance(error, _Open) for x in error.compartments}
+            first = _Open([x for x in self._system if x in left_open]) if left_open else refusals[0]
+            raise ModelError(first.cause, key=first.key, remedy=first.remedy)
         derivatives = {x: self._orbit[x] for x in self._system if x in needed and x in self._orbit}
         rest = {x: self._rest[x] for x in derivatives} if derivatives.keys() <= self._rest.keys() else None
         return State(derivatives, rest) if derivatives else None
@@ -93,7 +104,7 @@ class DiseaseFree:
         self._solve({x: equation for x, equation in equations.items() if x not in given}, {})
         missing = [x for x in equations if x not in given]
         if laws and missing and all(self.known.get(x) == 0 for x in equations):
-            raise _open(equations)
+            raise _Open(equations)
         residuals = {x: equations[x].xreplace(self.known) - value.diff(TIME) for x, value in given.items()}
         wrong = {x: residual for x, residual in residuals.items() if not _is_zero(residual, {})}
         if not wrong:
@@ -126,7 +137,7 @@ class DiseaseFree:
         for pivot, law in conserved(equations).items():
             total = totals.get(pivot, sp.Dummy("total", positive=True))
             if pivot not in totals:
-                self._refusals[total] = _open(equations)
+                self._refusals[total] = _Open(equations)
             eliminated[pivot] = total - sp.Add(*(k * x for x, k in law.items() if x != pivot))
         reduced = {x: equation.xreplace(eliminated) for x, equation in equations.items() if x not in eliminated}
         symbols = set().union(*(equation.free_symbols for equation in reduced.values()))
@@ -165,7 +176,7 @@ class DiseaseFree:
         try:
             return linear_state(slopes, {x: e.xreplace(nothing) for x, e in equations.items()}, self._values)
         except ZeroDivisionError:
-            raise _open(equations) from None
+            raise _Open(equations) from None
 
     def _follow(self, equations: System) -> None:
         """Leave a block to its orbit, unless its seasons do not move it."""
@@ -185,7 +196,9 @@ class DiseaseFree:
             return
         else:
             self._rest.update(rest.values)
-            self._remarks.append(Found(rest.values, notes=rest.notes))
+            self._remarks.append(
+                Found(rest.values, notes=tuple(f"For the series, at amplitude 0: {n}" for n in rest.notes))
+            )
 
     def _calm(self, equation: sp.Expr) -> sp.Expr:
         calm = equation.xreplace({self._amplitude: sp.S.Zero}) if self._amplitude is not None else equation
@@ -222,12 +235,6 @@ def closure(symbols: Iterable[sp.Basic], system: System) -> set[sp.Basic]:
         needed.add(x := pending.pop())
         pending |= system[x].free_symbols - needed if x in system else set()
     return needed
-
-
-def _open(equations: System) -> ModelError:
-    cause = f"the equations leave the disease-free value of {names(equations)} open, as in a closed population"
-    remedy = 'Give the value of each under [disease_free], such as S = "N" and R = 0.'
-    return ModelError(cause, key="disease_free", remedy=remedy)
 
 
 def conserved(equations: System) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:

@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.formula import size
 from seasonal_symbolic.expressions.nodes import LargestRoot
 from seasonal_symbolic.numerics.evaluate import numbers, sign
 from seasonal_symbolic.numerics.precision import to_rational
@@ -21,6 +22,8 @@ MAX_UNKNOWNS = 8
 """The largest coupled system whose equilibria or stability are worked out in symbols."""
 MAX_BRANCHES = 200
 MAX_DEGREE = 12
+MAX_SIZE = 500
+"""The most nodes in an equation that is still solved in symbols."""
 STATE_REMEDY = "State the one you mean under [disease_free]."
 
 
@@ -108,7 +111,7 @@ def stable_equilibrium(system: System, values: Values) -> Found:
         raise NoClosedForm
     roots = _Solver(values).roots(list(system.values()), list(system))
     slopes, who = jacobian(system), names(system)
-    stable, conditions, undecided = [], [], False
+    stable, conditions, undecided = [], [], []
     for root in {tuple(root.values[x] for x in system): root for root in roots}.values():
         if any(factored(equation.xreplace(root.values)).has(sp.nan, sp.zoo) for equation in system.values()):
             continue
@@ -116,7 +119,7 @@ def stable_equilibrium(system: System, values: Values) -> Found:
         if signs[-1] in (0, -1):
             conditions += [-tests[-1]] if root.exact else []
         elif None in signs:
-            undecided = True
+            undecided.append((root, [test for test, known in zip(tests, signs, strict=True) if known is None]))
         else:
             stable.append(root)
             conditions += tests
@@ -125,8 +128,7 @@ def stable_equilibrium(system: System, values: Values) -> Found:
         cause = f"without infection {who} can settle at more than one stable state"
         raise ModelError(f"{cause}: {listed}" if listed else cause, key="disease_free", remedy=STATE_REMEDY)
     if undecided:
-        cause = f"which disease-free state of {who} is stable depends on the values of the parameters"
-        raise Undecided(cause, key="disease_free", remedy="Give the values, or state it under [disease_free].")
+        return _presumed([*undecided, *((root, []) for root in stable)], system)
     if not stable:
         cause = f"without infection {who} has no non-negative equilibrium that is stable"
         raise ModelError(cause, key="disease_free", remedy="Check the equations, or state one under [disease_free].")
@@ -136,6 +138,23 @@ def stable_equilibrium(system: System, values: Values) -> Found:
     note = f"Of the disease-free equilibria of {who}, the non-negative one that is stable without infection is taken"
     notes = (note + (" (at the model's values)." if kept else "."),) if len(roots) > 1 else ()
     return Found({x: stable[0].values[x] for x in system}, kept, notes)
+
+
+def _presumed(candidates: list[tuple[_Root, list[sp.Expr]]], system: System) -> Found:
+    """Without values, the one possible equilibrium at which the most compartments are present, with its conditions."""
+    present = [sum(value != 0 for value in root.values.values()) for root, _ in candidates]
+    (root, tests), who = candidates[present.index(max(present))], names(system)
+    if present.count(max(present)) > 1 or not root.exact or not all(tests for _, tests in candidates):
+        cause = f"which disease-free state of {who} is stable depends on the values of the parameters"
+        raise Undecided(cause, key="disease_free", remedy="Give the values, or state it under [disease_free].")
+    tests = list(dict.fromkeys(_essential(test) for test in tests))
+    holds = " and ".join(f"{test} > 0".replace("**", "^") for test in tests)
+    note = f"Without values, {who} is taken to persist without infection. That state is the stable one where {holds}."
+    return Found({x: root.values[x] for x in system}, tuple(tests), (note,))
+
+
+def _essential(test: sp.Expr) -> sp.Expr:
+    return sp.Mul(*(factor for factor in sp.Mul.make_args(test) if not factor.is_positive))
 
 
 def _judged(root: _Root, slopes: Mapping[sp.Symbol, System], values: Values) -> tuple[list[sp.Expr], list[int | None]]:
@@ -175,7 +194,7 @@ class _Solver:
             return []
         if not unknowns:
             return [_Root()]
-        if not choices or self.branches > MAX_BRANCHES:
+        if not choices or self.branches > MAX_BRANCHES or max(map(size, reduced)) > MAX_SIZE:
             raise NoClosedForm
         choices.sort(key=lambda factors: max(self._difficulty(factor, unknowns) for factor in factors))
         others = [sp.Mul(*factors) for factors in choices[1:]]

@@ -116,15 +116,15 @@ def _check_nothing_from_nothing(x: sp.Symbol, terms: tuple[sp.Expr, ...], tangen
             cause = f"the term {term} is 0/0 or infinite at the disease-free state"
             raise ModelError(cause, key=f"equations.{x}", remedy="Check its denominator.")
     if not vanishes(inflow := sp.Add(*values)):
-        sources = sorted(flows.held(inflow), key=str)
+        sources = names(sorted(flows.held(inflow), key=str))
         remedy = "Remove the imported cases: R0 is defined without them."
+        if sources:
+            remedy = f"Add to `infected` whichever of {sources} holds infection. If none does, remove that term."
         raise ModelError(
             "infection arises from nothing, so there is no disease-free state: "
             f"with nobody infected, d{x}/dt = {inflow}",
             key=f"equations.{x}",
-            remedy=f"If {names(sources)} holds infection, list it in `infected`. Otherwise: {remedy}"
-            if sources
-            else remedy,
+            remedy=remedy,
         )
 
 
@@ -251,7 +251,8 @@ def _check_exits(infected: tuple[sp.Symbol, ...], losses: Entries) -> None:
     for x in infected:
         if (x, x) not in losses or _is_negative(losses[x, x]):
             cause = f"cases never leave {x}: its equation has no recovery, death or other removal"
-            raise ModelError(cause, key=f"equations.{x}", remedy=f"Add a loss such as - gamma*{x}.")
+            remedy = f"Add a loss such as - gamma*{x}, or leave {x} out of `infected` if it holds no infection."
+            raise ModelError(cause, key=f"equations.{x}", remedy=remedy)
 
 
 def _dense(entries: Entries, infected: tuple[sp.Symbol, ...]) -> sp.ImmutableMatrix:

@@ -18,7 +18,7 @@ from flint import arb, arb_mat, arb_poly, arb_series
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.operator import taylor
-from seasonal_symbolic.operator.attractor import NUDGE, Attractor, attractor, jacobian, sizes
+from seasonal_symbolic.operator.attractor import NOTHING, NUDGE, Attractor, attractor, jacobian, sizes
 from seasonal_symbolic.operator.equilibria import STATE_REMEDY, names
 from seasonal_symbolic.operator.problem import State, Values
 from seasonal_symbolic.operator.rates import Diverges, Rates
@@ -26,11 +26,15 @@ from seasonal_symbolic.operator.tangent import is_linear
 from seasonal_symbolic.operator.zeros import coefficients
 
 MAX_DIGITS = 200
-"""An orbit is computed to at most this many digits, and says so in its `digits`."""
+"""A request for more digits gets these, and the orbit says so in its `digits`."""
 MAX_STEPS = 5000
 """The most Taylor steps in one period."""
 MAX_PASSES = 40
+SPARE_DIGITS = 12
+"""A solver that asks for more digits once will soon ask again."""
 TOLERANCE = 1e-12
+ROUGH_PERIODS = 3
+"""The periods followed at a loose tolerance first, which are enough for a short-lived population."""
 STARTS = (1e-4, 1e9)
 """Nonlinear equations are followed from each of these values of all compartments, to detect two stable states."""
 
@@ -93,15 +97,20 @@ class _Finder:
         self.start = [arb(x) for x in found.point.tolist()]
         self.best: Orbit | None = None
 
-    def _advance(self, point: np.ndarray) -> np.ndarray:
+    def _advance(self, point: np.ndarray, tolerance: float = TOLERANCE) -> np.ndarray:
         times = [0, self.rates.period or 1]
-        return self.rates.follow(self.rates.floats, point, times, TOLERANCE / 10, 1e-30 * sizes(point))[-1]
+        return self.rates.follow(self.rates.floats, point, times, tolerance, 1e-30 * sizes(point))[-1]
 
     def _stable(self, starts: Sequence[float]) -> Attractor:
-        found = []
+        found: list[Attractor] = []
         for start in starts:
             try:
-                limit = attractor(self._advance, np.full(len(self.rates.variables), start), 100 * TOLERANCE)
+                point = np.full(len(self.rates.variables), start)
+                for _ in range(ROUGH_PERIODS):
+                    point = np.maximum(self._advance(point, 1e-6), NOTHING)
+                if found and np.allclose(point, found[0].point, rtol=1e-3, atol=0):
+                    continue
+                limit = attractor(self._advance, point, 1000 * TOLERANCE)
             except Diverges:
                 continue
             found += [limit] if limit and limit.multiplier < 1 else []
@@ -120,6 +129,7 @@ class _Finder:
 
     def orbit(self, digits: int) -> Orbit:
         if self.best is None or self.best.digits < digits:
+            digits += 0 if self.best is None else SPARE_DIGITS
             wanted = digits + self.lost + 7
             with working(taylor.precision(wanted)):
                 self.best = self._closed(_Taylor(self.rates, wanted), digits)

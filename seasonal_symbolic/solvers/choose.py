@@ -13,12 +13,14 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.numerics.precision import EXACT, to_mpf, to_rational, working
 from seasonal_symbolic.operator.problem import Problem, Term, Values
+from seasonal_symbolic.operator.realise import as_differential
 from seasonal_symbolic.operator.reduce import at_values
 from seasonal_symbolic.operator.sampling import spectrum
 from seasonal_symbolic.operator.seasons import harmonics
 from seasonal_symbolic.operator.validate import is_infection
 from seasonal_symbolic.solvers import fourier
 from seasonal_symbolic.solvers.estimate import Estimate
+from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS
 from seasonal_symbolic.solvers.fourier.tables import is_switched
 
 _THRESHOLD_DIGITS = (6, 40)
@@ -33,6 +35,9 @@ _FOR_SMOOTH: _Attempts = (
     ("grid", {}, 9),
 )
 _FOR_SWITCHED: _Attempts = (("floquet", {}, EXACT), ("grid", {}, 9), ("fourier", {}, 6))
+_FOR_LONG_CHAINS: _Attempts = (("grid", {}, EXACT), ("floquet", {}, EXACT))
+_LONG_CHAIN = 10
+"""Stages that unfold into more compartments than this cost less on the grid, as far as its digits go."""
 
 
 def solve(
@@ -169,10 +174,17 @@ def _solve_block(
     return _best(block, values, digits)
 
 
+def _attempts(block: Problem, values: Values, digits: int) -> _Attempts:
+    if not is_switched(block):
+        return _FOR_SMOOTH
+    chains = None if block.differential or digits > DOUBLE_DIGITS else as_differential(block, values)
+    return _FOR_LONG_CHAINS if chains is not None and chains.size > _LONG_CHAIN else _FOR_SWITCHED
+
+
 def _best(block: Problem, values: Values, digits: int) -> Estimate:
     """The first estimate that has all the digits, or else the one that has most."""
     best, failures, causes = None, [], []
-    for method, options, reach in _FOR_SWITCHED if is_switched(block) else _FOR_SMOOTH:
+    for method, options, reach in _attempts(block, values, digits):
         if best is not None and best.digits >= min(digits, reach):
             continue
         if cause := _solver(method).obstacle(block, values):

@@ -96,7 +96,7 @@ def test_pade_refusals(degrees, cause):
 )
 def test_sensitivity_formula_against_differences_of_the_true_value(example, name, growth):
     model = ss.load(example).with_values(epsilon=SMALL)
-    model = model.with_values({symbol: value for symbol, value in model.values.items()})
+    model = model.with_values(dict(model.values))
     value, step = model.values[model.symbol(name)], sp.Rational(1, 10**12)
     with mp.workdps(40):
         low, high = (

@@ -80,6 +80,13 @@ def test_growth_in_discrete_time_with_its_doubling_time():
     assert float(output["doubling_time"]) == pytest.approx(2 * mp.log(2) / mp.log(multiplier), rel=1e-13)
 
 
+def test_a_long_erlang_stage_under_a_switched_season():
+    model = ss.Model.cycle("0.2 + window(t, 5, 9)", ["survival(Gamma(12, 2), x)", "exp(-3*x)"], period=12)
+    few, many = ss.solve(model, digits=6), ss.solve(model, digits=15)
+    assert (few.method, many.method) == ("grid", "floquet")
+    assert float(few.value) == pytest.approx(float(many.value), rel=1e-6)
+
+
 def test_no_transmission_gives_zero():
     assert ss.solve(ss.Model.cycle("a*(1 + cos(t))", ["exp(-x)"], values={"a": 0})).to_json()["value"] == "0"
 

@@ -27,6 +27,8 @@ def table(path):
     [
         (ss.load("chikungunya"), {"epsilon": [0, 1], "mu": [5, 40]}),
         (ss.load("cholera"), {"epsilon": [0.3, 1]}),
+        (ss.load("trap_counts"), {"mu": [1, 4]}),
+        (ss.Model.cycle("window(t, 0, 0.6)", ["exp(-b*x) + x*exp(-3*x)"], period=1), {"b": [1, 3, 5]}),
         (ss.load("two_seasons"), {"epsilon": [0, 0.9]}),
         (ss.load("two_stage"), {"omega": [12, 20]}),
         (ss.Model.cycle(COSINE, ["2*density(Gamma(k, k), x)"]), {"epsilon": [0.02, 0.5], "k": [400]}),

@@ -85,6 +85,7 @@ def test_decimals_are_exact(number):
         ("2*Gamma(2, 3)", "distribution"),
         ("9^9^9^9", "limit of 1000"),
         ("((a^999)^999)^999", "limit of 1000"),
+        ("atan(cot(1e300))", "cannot work out"),
         ("1e999999999", "2000 digits"),
         ("exp(exp(exp(10)))", "2000 digits"),
         pytest.param("(" * 500 + "a" + ")" * 500, "limit of 30", id="nesting"),

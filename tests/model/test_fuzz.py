@@ -16,8 +16,8 @@ SEED = int(os.environ.get("FUZZ_SEED", 0))
 
 ATOMS = "a b t x pi 0 1 2 -1 0.5 999 1e300 1e-300 β₀ epsilon Fixed(a) cos(t) exp(-x) window(t,0,1) I I(t)"
 FORMS = (
-    "@+@ @-@ @*@ @/@ @^@ (@)^(@) (@)(@) -@ @² exp(@) log(@) sqrt(@) sin(@) cos(@*t) tan(@) cot(@) atan(@) cosh(@) tanh(@)"
-    " abs(@) min(@,@) max(@,@,@) window(t,@,@) survival(Gamma(@,@),x) density(Uniform(@,@),x) density(@,@)"
+    "@+@ @-@ @*@ @/@ @^@ (@)^(@) (@)(@) -@ @² exp(@) log(@) sqrt(@) sin(@) cos(@*t) tan(@) cot(@) atan(@) cosh(@)"
+    " tanh(@) abs(@) min(@,@) max(@,@,@) window(t,@,@) survival(Gamma(@,@),x) density(Uniform(@,@),x) density(@,@)"
 )
 SCRAPS = [
     *"\"'=[]{}(),;.\t #\n\r\0-^/\\|%é−“²٣",

@@ -11,8 +11,10 @@ import sympy as sp
 
 from seasonal_symbolic.expressions.linear import linear
 from seasonal_symbolic.expressions.nodes import LOCAL, TIME, Tabulated, Window
+from seasonal_symbolic.numerics.precision import to_rational
 from seasonal_symbolic.operator.problem import Problem
 from seasonal_symbolic.operator.realise import as_differential
+from seasonal_symbolic.operator.stages import exponential_parts
 from seasonal_symbolic.solvers.fourier.root import VOUCHED_WIDTH
 from seasonal_symbolic.solvers.sweep.points import Points, coefficients, groups
 
@@ -27,7 +29,7 @@ def screen(problem: Problem, points: Points) -> tuple[np.ndarray, dict[sp.Expr, 
     """Where the coefficients are finite and, if they must be, non-negative; and their means."""
     signed, marks = coefficients(problem), _marks(problem)
     valid, means = np.zeros(points.count, bool), np.zeros((len(signed), points.count))
-    if marks is not None and as_differential(problem, points.fixed) is not None:
+    if marks is not None and _realised(problem, points) is not None:
         for group in groups(np.arange(points.count), len(marks) * len(signed)):
             widths, heights = _pieces(problem, marks, points[group])
             fine = [np.isfinite(heights[e]) & (signed[e] | (heights[e] >= 0)) for e in signed]
@@ -38,12 +40,20 @@ def screen(problem: Problem, points: Points) -> tuple[np.ndarray, dict[sp.Expr, 
 
 def solve(problem: Problem, points: Points, digits: int) -> np.ndarray:
     """The answer for an irreducible problem. It is NaN where it cannot be vouched for."""
-    values, marks, differential = np.full(points.count, np.nan), _marks(problem), as_differential(problem, points.fixed)
+    values, marks, differential = np.full(points.count, np.nan), _marks(problem), _realised(problem, points)
     if marks is not None and differential is not None:
         for group in groups(np.arange(points.count), len(marks) * differential.size**2):
             flows = (_Flow.of(differential, marks, each) for each in (points[group], points[group].disturbed()))
             values[group] = (_growth_rate if problem.growth else _reproduction_number)(*flows, digits)
     return values
+
+
+def _realised(problem: Problem, points: Points) -> Problem | None:
+    """Differential equations that hold at every point. One point's values only set the order of the rates."""
+    if not all(exponential_parts(stage, points.fixed) for term in problem.terms for stage in term.stages):
+        return None
+    typical = {symbol: to_rational(float(array[points.count // 2])) for symbol, array in points.arrays.items()}
+    return as_differential(problem, {**points.fixed, **typical})
 
 
 def _switches(problem: Problem) -> set[sp.Expr]:
