@@ -52,7 +52,7 @@ def plan(model: Model, vary: Any, rows: Any) -> Plan:
     if not isinstance(vary, Mapping | None) or bool(vary) == (rows is not None):
         raise ModelError("a sweep needs either parameters to vary or a table of rows", key="vary", remedy=_RANGE)
     with located(key="vary" if rows is None else "rows"):
-        found = _grid(model, vary) if rows is None else _table(model, rows)
+        found = _grid(model, vary) if vary else _table(model, rows)
         _check_count(found.count)
     varied, written = set(map(model.symbol, found.axes)), followers(model, tuple(found.axes))
     if wanted := [symbol for symbol in model.parameters if written.get(symbol, symbol).free_symbols - varied]:

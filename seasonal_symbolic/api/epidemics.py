@@ -106,7 +106,7 @@ class Simulation(Displayed):
         return _decimals(self._course.columns[name], self._course.known[name])
 
     def to_json(self) -> dict[str, Any]:
-        sizes = self.final_size and {name: decimal(size, self.digits) for name, size in self.final_size.items()}
+        sizes = {name: decimal(size, self.digits) for name, size in (self.final_size or {}).items()} or None
         return {
             "outcome": self.outcome,
             "final_size": sizes,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -23,7 +23,7 @@ MAX_SHOWN = 12
 MAX_MATRIX = 8
 """A larger matrix is shown as a table of the entries that are not 0."""
 
-Entry = sp.Expr | sp.ImmutableMatrix | None
+Entry: TypeAlias = sp.Expr | sp.ImmutableMatrix | None
 
 
 @dataclass(frozen=True, repr=False)

@@ -170,20 +170,22 @@ class Solution(Displayed):
             return []
         if self.averaged is None:
             return [f"{AVERAGED} has no {quantity.name}."]
-        return [f"{AVERAGED} gives {decimal(self.averaged, min(self.requested, 6))}, which {self._miss()}."]
+        return [
+            f"{AVERAGED} gives {decimal(self.averaged, min(self.requested, 6))}, which {self._miss(self.averaged)}."
+        ]
 
-    def _miss(self) -> str:
+    def _miss(self, averaged: mp.mpf) -> str:
         """How far off the time-averaged model is, to no more digits than are known of the difference."""
         known, threshold = min(self.digits, AVERAGED_DIGITS), self._quantity.threshold
         with working(known + 10):
-            gap = self.averaged - self.value
+            gap = averaged - self.value
             places = int(mp.floor(mp.log10(abs(gap / self.value)))) + known if gap and self.value else 3 * bool(gap)
             if places < 1:
                 return f"is the same to {known - 1} digits"
             relative = bool(self.value) and not self._quantity.growth
             size = decimal(abs(100 * gap / self.value if relative else gap), min(places, 3)) + "%" * relative
-            crossed = min(self.averaged, self.value) < threshold < max(self.averaged, self.value)
-            crossed = crossed and max(agreeing_digits(each, threshold) for each in (self.averaged, self.value)) < known
+            crossed = min(averaged, self.value) < threshold < max(averaged, self.value)
+            crossed = crossed and max(agreeing_digits(each, threshold) for each in (averaged, self.value)) < known
         return f"is {size} too {'high' if gap > 0 else 'low'}" + f", and on the wrong side of {threshold}" * crossed
 
 

@@ -102,7 +102,7 @@ class Sweep(Displayed):
             },
             "values": texts(self.values, self.digits),
             "averaged": texts(self.averaged, AVERAGED_DIGITS),
-            "reasons": np.where(self.reasons == "", None, self.reasons).tolist(),
+            "reasons": np.where(self.reasons == "", np.array(None), self.reasons).tolist(),
         }
 
     def save(self, path: PathLike) -> None:
@@ -206,8 +206,8 @@ def sweep(
     outcome = Outcome.empty(points.count)
     _fill(outcome, job.together, points.columns, _CHUNK, executor, "Sweep")
     _fill(outcome, job.singly, points.columns, _SINGLE_CHUNK, executor, "Points left")
-    arrays = (array.reshape(points.shape) for array in outcome)
-    return Sweep(points.axes, *arrays, job.digits, _quantity=quantity, _plan=points, _order=order)
+    values, averaged, reasons = (array.reshape(points.shape) for array in outcome)
+    return Sweep(points.axes, values, averaged, reasons, job.digits, _quantity=quantity, _plan=points, _order=order)
 
 
 def _fill(

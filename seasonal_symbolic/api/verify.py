@@ -83,7 +83,7 @@ class Verification(Displayed):
             "radius_digits": self.radius_digits,
             "correct_through": self.correct_through,
             "first_difference": {"given": plain(comparison.theirs), "true": plain(comparison.ours)}
-            if differs
+            if comparison and differs
             else None,
             "checks": [vars(check).copy() for check in run.checks],
         }

@@ -79,7 +79,7 @@ class Accuracy:
 
     def poles(self) -> list[mp.mpf]:
         """The real zeros of the denominator in the range of interest."""
-        roots = np.polynomial.Polynomial([float(c) for c in self.bottom]).trim().roots()
+        roots = np.polynomial.Polynomial([float(c) for c in self.bottom]).trim().roots().tolist()
         real = (root.real for root in roots if abs(root.imag) <= 1e-7 * abs(root))
         return sorted((mp.mpf(root) for root in real if 0 < root / float(self.end) <= 1), key=abs)
 

@@ -81,7 +81,7 @@ def _located(terms: list[arb], digits: int) -> Singularity | None:
         if gaps[0] < _STABLE and gaps[1] < 5 * _STABLE and all(_gap(place, each) < reach for each in poles):
             error = 4 * max(gaps[0], gaps[1] / 30) + 10.0**-digits
             found.append(Singularity(to_mpf(abs(place)), error, place, value, abs(exponent + 1) < 0.01))
-    if not found or settled and min(settled) < abs(found[0].place) * (1 - reach):
+    if not found or settled and min(settled) < float(found[0].distance) * (1 - reach):
         return Singularity(to_mpf(min(settled))) if settled else None
     # The poles cannot tell which of two close singularities belongs to the series' own branch.
     best = found[0]

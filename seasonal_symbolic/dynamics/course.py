@@ -70,6 +70,6 @@ def _columns(epidemic: Epidemic, times: np.ndarray, vectors: np.ndarray) -> dict
 
 def _floors(epidemic: Epidemic, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The peers of an infected compartment are the infected at the same time, and else its own other values."""
-    infected = sum(abs(columns[x.name]) for x in epidemic.infected)
+    infected = np.sum([abs(columns[x.name]) for x in epidemic.infected], axis=0)
     floors = {name: np.full(len(column), MINOR * max(abs(column))) for name, column in columns.items()}
     return floors | {x.name: MINOR * infected for x in epidemic.infected}

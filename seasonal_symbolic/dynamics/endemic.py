@@ -52,7 +52,8 @@ class Settling:
         self._seasonal, self.waited = epidemic.period is not None, 0
 
     def cycle(self) -> Cycle | None:
-        vector, history, tried = self._vector, [], {}
+        vector, history = self._vector, []
+        tried: dict[int, float] = {}
         limit = self.scaled.rates.evaluations + MAX_EVALUATIONS
         while self.waited < MAX_PERIODS and self.scaled.rates.evaluations < limit:
             vector = self.scaled.follow(vector, [self._time, self._time + self.span], TRANSIENT)[-1]

@@ -27,8 +27,11 @@ class Formula:
 
     @property
     def expr(self) -> sp.Expr:
-        amplitude = sp.S.One if self.amplitude is None else self.amplitude
-        return self.factor * sp.Add(*(term * amplitude**order for order, term in enumerate(self.terms)))
+        return self.factor * sp.Add(*(term * self.power(order) for order, term in enumerate(self.terms)))
+
+    def power(self, order: int) -> sp.Expr:
+        """What the term of this order is multiplied by."""
+        return sp.S.One if self.amplitude is None else self.amplitude**order
 
 
 def times(expression: sp.Expr, factor: sp.Expr) -> sp.Expr:

@@ -57,7 +57,8 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
         built, groups = erlang.expand(built, specification.get("erlang", {}), scope)
     stated = constant(specification["period"], scope, "period") if "period" in specification else None
     if isinstance(built, Steps):
-        stated = _check_steps(built, stated, given["data"])
+        _check_steps(built, stated, given["data"])
+        stated = None
     timing = periods.timing(structure.expressions(built), stated, scope.variables.values())
     data = _data(given["data"], built)
     death_rates = {

@@ -52,7 +52,8 @@ def timing(
     expressions: Iterable[tuple[str, sp.Expr]], stated: sp.Expr | None, variables: Iterable[sp.Symbol]
 ) -> Timing:
     rates: dict[sp.Expr, sp.Expr] = {}
-    windows, seasonal, needs_period, varying = {}, [], None, set(variables)
+    windows: dict[sp.Expr, str] = {}
+    seasonal, needs_period, varying = [], None, set(variables)
     for key, expression in expressions:
         if not expression.has(TIME):
             continue
@@ -90,7 +91,7 @@ def settle(timing: Timing, known: Known) -> Period:
         length = None if period.length is None else substitute(period.length, known)
     for window, key in timing.windows.items():
         with located(key=key):
-            _check_window(*(substitute(end, known) for end in window.args[1:3]), length)
+            _check_window(substitute(window.args[1], known), substitute(window.args[2], known), length)
     return period
 
 

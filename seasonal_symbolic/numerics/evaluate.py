@@ -56,7 +56,7 @@ def run(program: Program, values: Values, digits: int) -> list[mp.mpf]:
     if not all(ball.is_finite() for ball in balls):
         near = _refined(program, _moved(used, digits + 10, 1), digits, 4 * digits)
         nearer = _refined(program, _moved(used, 2 * digits + 20, 2), digits, 8 * digits)
-        balls = [b if b.is_finite() else _limit(*pair, digits) for b, *pair in zip(balls, near, nearer, strict=True)]
+        balls = [b if b.is_finite() else _limit(x, y, digits) for b, x, y in zip(balls, near, nearer, strict=True)]
     return [to_mpf(ball) for ball in balls]
 
 

@@ -168,7 +168,8 @@ class Approximation:
         if edge <= 0:
             self._cover(edge, arb(1))
             edge = arb(1)
-        masses, quiet = [], 0
+        masses: list[arb] = []
+        quiet = 0
         while quiet < _QUIET_OCTAVES and len(masses) < MAX_OCTAVES:
             masses.append(self._cover(edge, 2 * edge))
             edge *= 2

@@ -57,7 +57,7 @@ class Program:
             return value * (1 + jitter.uniform(-_JITTER, _JITTER)) if jitter else value
 
         with np.errstate(all="ignore"):
-            operations = FLOATS | {"limit": _Limit.floats, "table": _Table.floats}
+            operations: Operations = {**FLOATS, "limit": _Limit.floats, "table": _Table.floats}
             return self._run(environment, operations, disturbed if jitter else None)
 
     def _run(self, environment: Environment, operations: Operations, after: Callable | None = None) -> list[Any]:

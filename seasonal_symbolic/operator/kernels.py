@@ -43,6 +43,7 @@ def kernel(stages: Sequence[sp.Expr]) -> sp.Expr:
         known = [shape for shape in known if all(is_whole(part.power) for part in _powers(shape) or ())]
         parts = _convolved(known)
     others = [shape for shape in shapes if parts is None or shape not in known]
+    masses: Sequence[tuple[sp.Expr, sp.Expr]]
     masses, function = (((sp.S.One, sp.S.Zero),), sp.S.Zero) if parts is None else ((), _written(parts))
     for index, shape in enumerate(others):
         masses, function = _convolution(masses, function, shape, _unused(f"x_{index + 1}", stages))

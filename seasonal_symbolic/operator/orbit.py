@@ -92,7 +92,7 @@ class _Finder:
         gap = 1 - Attractor(found.point, self.slopes).multiplier
         if gap < NUDGE:
             raise self._unstable()
-        self.lost = ceil(log10(max(1, np.linalg.norm(np.linalg.inv(np.eye(len(equations)) - self.slopes), np.inf))))
+        self.lost = ceil(log10(np.linalg.norm(np.linalg.inv(np.eye(len(equations)) - self.slopes), np.inf).clip(1)))
         """The digits by which the orbit's error exceeds the gap between its ends."""
         self.start = [arb(x) for x in found.point.tolist()]
         self.best: Orbit | None = None

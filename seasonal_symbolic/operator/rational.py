@@ -102,7 +102,8 @@ class Field:
     def expression(self, ratio: Ratio) -> sp.Expr:
         """The ratio in factors, each turned the way that a person would write it: 1 - p, not -(p - 1)."""
         (top, above), (bottom, below) = ratio.top.factor(), ratio.bottom.factor()
-        number, factors, turnable = top / bottom, [], []
+        number, turnable = top / bottom, []
+        factors: list[tuple[fmpq_mpoly, int]] = []
         for factor, power in [*above, *((factor, -power) for factor, power in below)]:
             constant = factor.to_dict().get((0,) * self._context.nvars(), 0)
             if constant < 0:

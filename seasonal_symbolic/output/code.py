@@ -94,7 +94,7 @@ def _steps(formula: Formula) -> list[Step]:
 
     for symbol, value in formula.definitions.items():
         add(symbol, value)
-    terms = [term * formula.amplitude**order if order else term for order, term in orders(formula)]
+    terms = [term * formula.power(order) if order else term for order, term in orders(formula)]
     if len(terms) > 1:
         named = zip(orders(formula), terms, strict=True)
         terms = [term if term == 1 else add(sp.Dummy(f"order_{order}"), term) for (order, _), term in named]

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import sympy as sp
 
 from seasonal_symbolic.expressions.formula import Formula
 
-Cell = str | sp.Expr
+Cell: TypeAlias = str | sp.Expr
 """A string is always plain text, whatever it holds; an expression is set as mathematics."""
 
 

@@ -64,7 +64,7 @@ def _paragraph(text: str, width: int) -> list[str]:
 def _series(formula: Formula, width: int) -> list[str]:
     terms = [_order(term, order, formula) for order, term in orders(formula)]
     if has_remainder(formula):
-        terms.append(f"O({plain(formula.amplitude ** len(formula.terms))})")
+        terms.append(f"O({plain(formula.power(len(formula.terms)))})")
     if terms in ([], ["1"]):
         return wrapped(f"{formula.name} = {plain(formula.factor) if terms else 0}", width, _INDENT)
     opening, closing = ("", "") if formula.factor == 1 else (f"{_multiplier(formula.factor)} * (", ")")

@@ -55,7 +55,7 @@ def proved_sign(expression: sp.Expr) -> Sign | None:
             return None if power % 2 else Sign(1, power < 0, expression)
         return Sign(base.sign ** abs(power), base.strict or power < 0, base.proof**power)
     if expression.is_Mul:
-        found = [sign for factor in expression.args if (sign := proved_sign(factor))]
+        found = [known for factor in expression.args if (known := proved_sign(factor))]
         signs, stricts, proofs = zip(*found, strict=True) if found else ((), (), ())
         return Sign(int(np.prod(signs)), all(stricts), sp.Mul(*proofs)) if len(found) == len(expression.args) else None
     for sign in (1, -1):
@@ -130,7 +130,8 @@ def bound(expression: sp.Expr, side: int) -> Bound | None:
 @lru_cache(maxsize=4)
 def limits(expression: sp.Expr) -> dict[sp.Expr, dict[sp.Symbol, int]]:
     """The limits as each parameter is 1, or goes to 0 or to infinity with one small number, with the simplest paths."""
-    field, found = Field([expression]), {}
+    field = Field([expression])
+    found: dict[sp.Expr, dict[sp.Symbol, int]] = {}
     places = [place for place, variable in enumerate(field.variables) if variable.is_Symbol]
     if len(places) > MAX_PATH_VARIABLES:
         return {}
@@ -153,7 +154,7 @@ def limits(expression: sp.Expr) -> dict[sp.Expr, dict[sp.Symbol, int]]:
 
 
 def _leading(orders: np.ndarray, weights: Sequence[sp.Expr]) -> tuple[int, sp.Expr]:
-    return orders.min(), sp.Add(*(weights[place] for place in np.flatnonzero(orders == orders.min())))
+    return orders.min(), sp.Add(*(weights[place] for place in np.flatnonzero(orders == orders.min()).tolist()))
 
 
 def _candidates(expression: sp.Expr, paths: Mapping[sp.Expr, object], side: int) -> Iterator[sp.Rational]:

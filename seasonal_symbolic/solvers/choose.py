@@ -149,9 +149,9 @@ def _of_blocks(parts: list[Problem], method: Callable[[Problem], Estimate]) -> l
             found.append((method(block), block))
         except fourier.NoGrowthRate as error:
             tails.append(error)
-    for error in tails:
-        if not any(estimate.value > error.floor for estimate, _ in found):
-            raise error
+    for tail in tails:
+        if not any(estimate.value > tail.floor for estimate, _ in found):
+            raise tail
     return found
 
 

@@ -61,7 +61,7 @@ def average(table: Table, sheet: Sheet, options: Options) -> Averages:
         _check_codes(used, values, chosen.value)
     if options.repeats is None:
         _check_repeats(table, chosen, [(rows[k], entries[k], calendar.labels[k], calendar.places[k]) for k in present])
-    parts: list[dict[int | None, list[Fraction]]] = [defaultdict(list) for _ in range(calendar.count)]
+    parts: list[dict[int | None, list[Fraction]]] = [defaultdict(list) for _ in range(calendar.parts)]
     for k, value in zip(present, values, strict=True):
         year, part = calendar.places[k]
         parts[part][year].append(value)
@@ -156,12 +156,12 @@ def _whole(row: Row, column: int, what: str) -> int:
 def _in_turn(calendar: Calendar) -> Calendar:
     """Years, where none are given and the labels go round the whole year in order, twice or more."""
     parts = [part for year, part in calendar.places if year is None]
-    in_order = all((after - before) % calendar.count == 1 for before, after in pairwise(parts))
-    if not in_order or len(parts) < max(2 * calendar.count, len(calendar.places)):
+    in_order = all((after - before) % calendar.parts == 1 for before, after in pairwise(parts))
+    if not in_order or len(parts) < max(2 * calendar.parts, len(calendar.places)):
         return calendar
     return calendar._replace(
-        places=[(k // calendar.count, part) for k, part in enumerate(parts)],
-        labels=[found._replace(year=k // calendar.count) for k, found in enumerate(calendar.labels)],
+        places=[(k // calendar.parts, part) for k, part in enumerate(parts)],
+        labels=[found._replace(year=k // calendar.parts) for k, found in enumerate(calendar.labels)],
         notes=(*calendar.notes, "No years are given, so each round of the labels is taken as one."),
     )
 
@@ -231,5 +231,5 @@ def _account(table: Table, chosen: Columns, calendar: Calendar, years: int) -> s
     left = "; ".join(f"{len(set(rows))} {reason} (row {runs(rows)})" for reason, rows in table.left_out.items())
     averaged = f", averaged over {years} years" if years > 1 else ""
     used = len({row.number for row in table.rows})
-    cut = f"{len(table.rows)} values in {used} row{'s' * (used > 1)} give {calendar.count} {unit_of(calendar.count)}s"
+    cut = f"{len(table.rows)} values in {used} row{'s' * (used > 1)} give {calendar.parts} {unit_of(calendar.parts)}s"
     return " ".join([f"{reading}. {cut}{averaged}. Left out: {left or 'none'}.", *calendar.notes])

@@ -28,7 +28,7 @@ class Entry(NamedTuple):
 
 
 class Calendar(NamedTuple):
-    count: int
+    parts: int
     places: list[tuple[int | None, int]]
     """For each entry, its year and its part of the period, counted from 0."""
     labels: list[Label]

@@ -16,7 +16,7 @@ MISSING = frozenset(
 )
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_PLAIN |= str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
+_PLAIN |= str.maketrans(dict(zip("０１２３４５６７８９．，－", "0123456789.,-", strict=True)))
 _NUMERALS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?: \d{{3}})+)|[1-9]\d?(?:,\d\d)+,\d{{3}})"

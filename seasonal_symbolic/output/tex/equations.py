@@ -53,10 +53,10 @@ def series_rows(formula: Formula, setter: Setter, width: float) -> list[str]:
     breaker = Breaker(setter, width - left.width - _INDENT)
     pieces: list[Piece] = []
     for order, term in terms:
-        first, *rest = _order(term, formula.amplitude**order, breaker, first=not pieces)
+        first, *rest = _order(term, formula.power(order), breaker, first=not pieces)
         pieces += [first._replace(new_line=bool(rest and pieces)), *rest]
     if has_remainder(formula):
-        remainder = join([Box("O", 8.0), bracketed(setter.box(formula.amplitude ** len(formula.terms)))])
+        remainder = join([Box("O", 8.0), bracketed(setter.box(formula.power(len(formula.terms))))])
         pieces += breaker.prefixed(PLUS, [Piece(remainder)]) if pieces else [Piece(remainder)]
     if formula.factor != 1:
         factor = _whole(formula.factor)

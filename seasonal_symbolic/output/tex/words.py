@@ -70,7 +70,7 @@ def _spelling(character: str) -> str:
         return "-{}"
     if character in _SPELLINGS or character.isascii():
         return _SPELLINGS.get(character, character)
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if not (base in _SPELLINGS or base.isascii()) or not all(map(unicodedata.combining, marks)):
         return f"{{[}}U+{ord(character):04X}{{]}}"
     spelt = _SPELLINGS.get(base, base)

@@ -8,7 +8,7 @@ from typing import Any
 
 import mpmath as mp
 import numpy as np
-from flint import acb, acb_mat
+from flint import acb, acb_mat, arb
 
 from seasonal_symbolic.numerics.precision import to_arb, to_mpf, working_digits
 
@@ -112,7 +112,7 @@ def _sample_count(harmonics: np.ndarray) -> int:
 
 def _ball_profile(harmonics: np.ndarray, tail: int) -> tuple[Any, Any, Any]:
     """As `Doubles.profile`, which settles it unless the function spans more than doubles can hold."""
-    bound = 2 * sum(abs(harmonic) for harmonic in harmonics).mid()
+    bound = 2 * sum(map(abs, harmonics), arb(0)).mid()
     if not bound > 0:
         return 0, 1, 1
     scaled = harmonics * (1 / bound)

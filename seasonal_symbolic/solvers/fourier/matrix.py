@@ -248,4 +248,6 @@ class Factors:
         least, rounding, truncation = self.arithmetic.profile(np.stack(smoothed, axis=1), tail)
         noise = rounding + truncation
         above, below = (least > noise).all(axis=1), (least < -noise).any(axis=1)
-        return Signs(above, below, (truncation > rounding).any(axis=1), truncation.max(axis=1), least.min(axis=1))
+        return Signs(
+            above, below, np.asarray((truncation > rounding).any(axis=1)), truncation.max(axis=1), least.min(axis=1)
+        )

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -49,7 +50,7 @@ def with_negative_harmonics(upper: np.ndarray) -> np.ndarray:
     return np.concatenate([upper[..., :0:-1].conj(), upper], axis=-1)
 
 
-def jittered(array: np.ndarray, jitter: np.random.Generator | None) -> np.ndarray:
+def jittered(array: Any, jitter: np.random.Generator | None) -> np.ndarray:
     """The array, off by several units in the last place if there is a generator."""
     if jitter is None:
         return array

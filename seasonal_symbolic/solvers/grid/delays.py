@@ -101,16 +101,16 @@ def _best_orbit(loop: Loop, gain: Callable[[arb], arb], edges: list[arb], values
         with np.errstate(all="ignore"):
             gains = compiled(loop.gain).floats({**float_values(values), TIME: times})[0] + 0 * times
             heights = np.pad(np.log(np.maximum(gains, 0)).mean(axis=0), 1, constant_values=-np.inf)
-        for k in np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] >= heights[2:])):
-            bracket = (low + (high - low) * float(places[i]) for i in (max(k - 1, 0), min(k + 1, len(places) - 1)))
-            candidates.append((heights[k + 1], *bracket))
+        for k in np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] >= heights[2:])).tolist():
+            left, right = (low + (high - low) * float(places[i]) for i in (max(k - 1, 0), min(k + 1, len(places) - 1)))
+            candidates.append((heights[k + 1], left, right))
     candidates.sort(key=lambda candidate: -candidate[0])
 
     def product(time: arb) -> arb:
         return math.prod((gain(time + k * gap) for k in range(count)), start=arb(1))
 
     near = [bracket for height, *bracket in candidates[:_CANDIDATES] if height >= candidates[0][0] - 0.1]
-    best = max((_maximum(product, *bracket, digits + 5) for bracket in near), key=arb.mid)
+    best = max((_maximum(product, left, right, digits + 5) for left, right in near), key=arb.mid)
     return best if best.is_zero() else best.root(count)
 
 

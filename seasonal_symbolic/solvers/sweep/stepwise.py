@@ -43,8 +43,8 @@ def solve(problem: Problem, points: Points, digits: int) -> np.ndarray:
     values, marks, differential = np.full(points.count, np.nan), _marks(problem), _realised(problem, points)
     if marks is not None and differential is not None:
         for group in groups(np.arange(points.count), len(marks) * differential.size**2):
-            flows = (_Flow.of(differential, marks, each) for each in (points[group], points[group].disturbed()))
-            values[group] = (_growth_rate if problem.growth else _reproduction_number)(*flows, digits)
+            flow, twin = (_Flow.of(differential, marks, each) for each in (points[group], points[group].disturbed()))
+            values[group] = (_growth_rate if problem.growth else _reproduction_number)(flow, twin, digits)
     return values
 
 
