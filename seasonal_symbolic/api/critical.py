@@ -9,7 +9,7 @@ import mpmath as mp
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, number, shortfall, shown
+from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, number, shortfall, stated
 from seasonal_symbolic.api.quantity import parameter as symbol_of
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
@@ -25,7 +25,7 @@ from seasonal_symbolic.numerics.precision import (
     working_digits,
 )
 from seasonal_symbolic.output.display import Displayed
-from seasonal_symbolic.output.document import Block, Equation
+from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.solvers import choose
 
 _SCAN_DIGITS = 8
@@ -55,7 +55,7 @@ class Critical(Displayed):
         below, above = ("below", "above") if self.rising else ("above", "below")
         blocks = [
             *quantity.preamble(),
-            Equation(quantity.model.symbol(self.parameter), shown(self.value, self.digits)),
+            stated(quantity.model.symbol(self.parameter).name, self.value, self.digits),
             f"Here R0 = 1. It is below 1 just {below} this value, and above 1 just {above} it. {quantity.convention}",
         ]
         averaged = choose.averaged(quantity.problem, quantity.values, 7) if quantity.seasonal else None

@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.expressions.names import listed
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.model.model import Model
@@ -103,6 +104,11 @@ def guarded(digits: int) -> int:
 def shown(value: Any, digits: int) -> sp.Expr:
     """A number as mathematics, with exactly these significant digits."""
     return sp.Float(decimal(value, digits), digits) if value else sp.S.Zero
+
+
+def stated(name: str, value: Any, digits: int) -> Block:
+    """A result as a display of its own, apart from any equations before it."""
+    return Formula(name, (shown(value, digits),), exact=True)
 
 
 def shortfall(reached: int, requested: int) -> tuple[str, ...]:

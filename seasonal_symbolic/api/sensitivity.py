@@ -9,7 +9,7 @@ import mpmath as mp
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.api.quantity import AVERAGED, Quantity, parameter, shortfall, shown
+from seasonal_symbolic.api.quantity import AVERAGED, Quantity, parameter, shortfall, stated
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers
@@ -24,7 +24,7 @@ from seasonal_symbolic.numerics.precision import (
 )
 from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed
-from seasonal_symbolic.output.document import Block, Equation, Table
+from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.progress import track
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.sweep.chunks import reason
@@ -65,7 +65,7 @@ class Sensitivity(Displayed):
         index = f"{'p' if quantity.growth else f'(p/{name})'} d{name}/dp"
         blocks = [
             *quantity.preamble(),
-            Equation(sp.Symbol(quantity.symbol), shown(self.value, self.digits)),
+            stated(quantity.symbol, self.value, self.digits),
             f"{quantity.convention} The index of a parameter p is {index}, with the others held fixed.",
             Table(("parameter", "index", "derivative"), rows),
         ]

@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import mpmath as mp
-import sympy as sp
 
-from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, guarded, shortfall, shown
+from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, guarded, shortfall, stated
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.kinds import Cycle, Steps
 from seasonal_symbolic.model.model import Model
@@ -17,7 +16,7 @@ from seasonal_symbolic.numerics.precision import agreeing_digits, check_digits, 
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed
-from seasonal_symbolic.output.document import Block, Equation
+from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate
 
@@ -98,10 +97,7 @@ class Solution(Displayed):
 
     def blocks(self) -> list[Block]:
         quantity = self._quantity
-        blocks: list[Block] = [
-            *quantity.preamble(),
-            Equation(sp.Symbol(quantity.symbol), shown(self.value, self.digits)),
-        ]
+        blocks: list[Block] = [*quantity.preamble(), stated(quantity.symbol, self.value, self.digits)]
         blocks.append(f"{quantity.convention} {self._how()}")
         if self.block:
             names = ", ".join(dict.fromkeys(self.block))

@@ -11,7 +11,7 @@ from seasonal_symbolic.expressions.formula import Formula, size
 from seasonal_symbolic.expressions.names import canonical
 
 _SPARE_STEMS = ("kappa", "chi", "zeta", "xi", "psi", "eta", "W", "Z", "L", "M", "J")
-_INLINED = 40
+_INLINED = 25
 """A definition that is used once is written in its place if it is no larger than this."""
 
 

@@ -51,7 +51,9 @@ class Derivation:
         self.relation = None if root.equation is None else root.equation.xreplace({UNKNOWN: self.leading})
         self.frequency = frequency(block)
         if self.frequency.has(sp.pi):
+            awkward = self.frequency.is_number and not (self.frequency / sp.pi).is_Integer
             self.frequency = names.constant("omega", self.frequency)
+            names.held |= {self.frequency} if awkward else set()
 
     def first(self, leading: sp.Expr) -> sp.Expr:
         """Order 0, from the value of the inner problem."""
