@@ -88,6 +88,11 @@ class Problem:
         gains, moves = (tuple(t for t in terms if not vanishes(t)) for terms in (self.gains, self.moves))
         return replace(self, gains=gains, moves=moves)
 
+    def trimmed(self) -> "Problem":
+        """The problem without a disease-free state that none of its terms uses."""
+        uses = self.state and any(term.coefficient.has(*self.state.derivatives) for term in self.terms)
+        return self if uses else replace(self, state=None)
+
     def blocks(self) -> list["Problem"]:
         """The irreducible blocks that can carry the answer, which is the largest of theirs. With none, R is 0."""
         edges = {(term.column, term.row) for term in self.terms}

@@ -13,13 +13,13 @@ from seasonal_symbolic.operator.reduce import at_values
 from seasonal_symbolic.operator.transforms import abscissa
 from seasonal_symbolic.series.arithmetic import Balls
 from seasonal_symbolic.series.pencil import resting
-from seasonal_symbolic.series.scope import require_series, trimmed
+from seasonal_symbolic.series.scope import require_series
 
 
 def blocks_at(problem: Problem, values: Values) -> list[Problem]:
     """The problem's blocks at the values of all parameters but the amplitude."""
     others = {symbol: value for symbol, value in values.items() if symbol != problem.amplitude}
-    return [trimmed(block) for block in at_values(problem, others).blocks()]
+    return [block.trimmed() for block in at_values(problem, others).blocks()]
 
 
 def leading_block(problem: Problem, values: Values) -> Problem | None:

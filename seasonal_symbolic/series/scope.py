@@ -43,12 +43,6 @@ def is_discrete(problem: Problem) -> bool:
     return all(term.stages == ONE_STEP for term in problem.terms)
 
 
-def trimmed(block: Problem) -> Problem:
-    """The block without a disease-free state that it does not use."""
-    uses = block.state and any(term.coefficient.has(*block.state.derivatives) for term in block.terms)
-    return block if uses else replace(block, state=None)
-
-
 def require_series(block: Problem) -> None:
     """Refuse an irreducible block whose answer has no series about a constant problem with a simple eigenvalue."""
     amplitude, rest = block.amplitude, resting(block)

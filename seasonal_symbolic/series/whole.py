@@ -16,7 +16,7 @@ from seasonal_symbolic.series.definitions import Definitions
 from seasonal_symbolic.series.exact import Derivation
 from seasonal_symbolic.series.leading import largest
 from seasonal_symbolic.series.pencil import resting
-from seasonal_symbolic.series.scope import no_series, require_series, seasons, trimmed
+from seasonal_symbolic.series.scope import no_series, require_series, seasons
 
 
 class Exact(NamedTuple):
@@ -44,7 +44,7 @@ def exact_series(problem: Problem, name: str, order: int, values: Values) -> Exa
 
 
 def symbolic_blocks(problem: Problem) -> list[Problem]:
-    blocks = [trimmed(block) for block in problem.blocks()]
+    blocks = [block.trimmed() for block in problem.blocks()]
     if problem.growth and not blocks:
         raise no_series("no chain of infection leads back to its start")
     for block in blocks:

@@ -77,10 +77,9 @@ def settled(problem: Problem, values: Values) -> Problem:
 
     if zeros:
         problem = replace(problem, gains=tuple(map(plain, problem.gains)), moves=tuple(map(plain, problem.moves)))
-    symbols = set().union(*(term.coefficient.free_symbols for term in problem.terms))
-    if problem.state is not None and not symbols.isdisjoint(problem.state.derivatives):
-        return problem
-    return replace(problem, state=None, period=problem.period if TIME in symbols else None)
+    problem = problem.trimmed()
+    seasonal = problem.state or any(term.coefficient.has(TIME) for term in problem.terms)
+    return problem if seasonal else replace(problem, period=None)
 
 
 def require_control(problem: Problem, values: Values) -> None:
