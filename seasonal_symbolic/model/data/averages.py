@@ -220,6 +220,11 @@ def _check_cover(parts: Sequence[object], empty_rows: Sequence[int]) -> None:
         raise ModelError(cause, remedy=remedy + (", or average by month: parts = 12." if len(months) == 12 else "."))
 
 
+def _rows(numbers: Sequence[int]) -> str:
+    count = len(set(numbers))
+    return f"row {runs(numbers)}" if count == 1 else f"{count} rows, {runs(numbers)}"
+
+
 def _account(table: Table, chosen: Columns, calendar: Calendar, years: int) -> str:
     times = "taken in order from January" if chosen.time is None else f"times from column {table.name(chosen.time)}"
     extra = [
@@ -228,7 +233,7 @@ def _account(table: Table, chosen: Columns, calendar: Calendar, years: int) -> s
         if k is not None
     ]
     reading = table.reading or ", ".join([f"values from column {table.name(chosen.value)}", times, *extra])
-    left = "; ".join(f"{len(set(rows))} {reason} (row {runs(rows)})" for reason, rows in table.left_out.items())
+    left = "; ".join(f"{_rows(numbers)} ({reason})" for reason, numbers in table.left_out.items())
     averaged = f", averaged over {years} years" if years > 1 else ""
     used = len({row.number for row in table.rows})
     cut = f"{len(table.rows)} values in {used} row{'s' * (used > 1)} give {calendar.parts} {unit_of(calendar.parts)}s"
