@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,12 +21,12 @@ from seasonal_symbolic.api.verify import verify
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.model.shown import plot_data, statement
 from seasonal_symbolic.numerics.precision import check_count, check_digits
 from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed, fell_short
 from seasonal_symbolic.output.document import Block, Equation, Figure, Heading
 from seasonal_symbolic.output.files import PathLike, write_whole
-from seasonal_symbolic.output.models import plot_data, statement
 from seasonal_symbolic.output.progress import track
 from seasonal_symbolic.output.writer import check_document, write_document
 from seasonal_symbolic.solvers import choose
@@ -172,7 +172,7 @@ def _sensitivity(quantity: Quantity) -> Any:
 
 def _figure(quantity: Quantity, order: int) -> _Plot:
     """The quantity against the amplitude or, in a seasonal model that has none, the eigenfunction."""
-    model, name = _with_numbers(quantity), quantity.name
+    model, name = replace(_with_numbers(quantity), name=""), quantity.name  # The caption stands in for a title.
     options: dict[str, Any] = {"digits": _SHORT_DIGITS, "type": quantity.type, "growth": quantity.growth}
     if model.amplitude is None:
         if not quantity.seasonal:

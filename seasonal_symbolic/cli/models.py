@@ -43,7 +43,7 @@ def show(
     json: Json = False,
 ) -> None:
     """Show the model as read, and its linear form."""
-    from seasonal_symbolic.output.models import model_json, plot_data
+    from seasonal_symbolic.model.shown import model_json, plot_data
 
     model = load(source, settings)
     if output is not None:

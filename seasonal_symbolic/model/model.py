@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -15,17 +15,17 @@ from seasonal_symbolic.model.data.seasons import Reading, read_season
 from seasonal_symbolic.model.data.source import Data
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Structure
+from seasonal_symbolic.model.shown import model_blocks
 from seasonal_symbolic.model.values import assumed, missing, resolve
-
-if TYPE_CHECKING:
-    from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.document import Block
 
 Table = Mapping[Any, Any]
 """Names, as text or SymPy symbols, and for each a text, a number or a SymPy expression."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Displayed):
     """An epidemic model with seasons. It comes from `load`, or from `cycle`, `equations`, `kernel` or `steps`.
 
     Every expression may be text, a number or SymPy. SymPy symbols are matched by name, and floats are read as decimals.
@@ -224,23 +224,8 @@ class Model:
             {symbol: originals[key] for symbol, key in named.items() if key in own & originals.keys()}
         )
 
-    def blocks(self) -> list["Block"]:
-        from seasonal_symbolic.output.models import model_blocks
-
+    def blocks(self) -> list[Block]:
         return model_blocks(self)
-
-    def __repr__(self) -> str:
-        from seasonal_symbolic.output.text import render
-
-        return render(self.blocks())
-
-    def _repr_markdown_(self) -> str:
-        from seasonal_symbolic.output.markdown import render
-
-        return render(self.blocks())
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(repr(self))
 
 
 def _given(**options: Any) -> dict[str, Any]:

@@ -28,9 +28,22 @@ class Quotient(NamedTuple):
     below: list[Power]
 
 
+class _Amplitude(sp.Symbol):
+    """Sums are written in its ascending powers, and it is the last factor of each term."""
+
+
+def in_powers(formula: Formula) -> sp.Expr | None:
+    """The formula's one term if that holds the amplitude, as a Padé approximant does, set to print as series do."""
+    if len(formula.terms) > 1 or formula.amplitude is None or not formula.terms[0].has(formula.amplitude):
+        return None
+    return formula.terms[0].xreplace({formula.amplitude: _Amplitude(formula.amplitude.name)})
+
+
 def summands(expression: sp.Expr) -> list[sp.Expr]:
     """The terms in reading order: a positive one leads where there is one, and a negative number ends."""
     terms = sorted(sp.Add.make_args(expression), key=_term_key)
+    if any(map(_order, terms)):
+        return sorted(terms, key=_order)
     if terms[0].is_Number and _is_negative(terms[0]):
         terms.append(terms.pop(0))
     leader = next((place for place, term in enumerate(terms) if not _is_negative(term)), 0)
@@ -128,6 +141,10 @@ def _shared_number(total: sp.Add) -> sp.Rational:
     return -size if all(number.p < 0 for number in numbers) else size
 
 
+def _order(term: sp.Expr) -> sp.Expr | int:
+    return sum(exponent for base, exponent in _powers(term) if isinstance(base, _Amplitude))
+
+
 def _term_key(term: sp.Expr) -> tuple:
     """Alphabetical, with higher powers of a letter first and imaginary terms last."""
     return sp.I in term.args, *(
@@ -139,11 +156,14 @@ def _term_key(term: sp.Expr) -> tuple:
 
 @lru_cache(maxsize=4096)
 def _key(base: sp.Basic) -> tuple:
-    """Numbers, constants, small letters, capitals, brackets, time, functions."""
+    """Numbers, constants, small letters, capitals, brackets, time, functions, compartments, a marked amplitude."""
     if base.is_Number:
         return (0, "", ())
+    if isinstance(base, _Amplitude):
+        return (8, "", ())
     if base.is_Symbol:
-        rank = 5 if base in (TIME, AGE) else 3 if base.name[:1].isupper() else 2
+        is_compartment = base.is_nonnegative and base.is_positive is None and not base.is_integer
+        rank = 5 if base in (TIME, AGE) else 7 if is_compartment else 3 if base.name[:1].isupper() else 2
         return (rank, re.sub(r"\d+", lambda digits: digits[0].zfill(8), base.name), ())
     if base.is_Atom:
         return (1, str(base), ())

@@ -149,7 +149,8 @@ def _cut(line: str, target: Language) -> list[str]:
 def _about(formula: Formula, name: str, description: str, defaults: Values) -> list[str]:
     series = f" as a series in {formula.amplitude} through order {len(formula.terms) - 1}" * has_remainder(formula)
     caution = "It is computed as written, in double precision, and loses digits where terms cancel."
-    return [f"{name}{series}, written by seasonal-symbolic.", caution, description, _test_value(formula, defaults)]
+    opening = f"{name}{series}, written by seasonal-symbolic."
+    return [opening, caution, *description.splitlines(), _test_value(formula, defaults)]
 
 
 def _test_value(formula: Formula, defaults: Values) -> str:

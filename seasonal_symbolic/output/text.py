@@ -8,7 +8,7 @@ from itertools import zip_longest
 import sympy as sp
 
 from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.output.arrange import has_remainder, orders
+from seasonal_symbolic.output.arrange import has_remainder, in_powers, orders
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.plain import plain, signed_sum
@@ -62,6 +62,9 @@ def _paragraph(text: str, width: int) -> list[str]:
 
 
 def _series(formula: Formula, width: int) -> list[str]:
+    if (whole := in_powers(formula)) is not None:
+        front = "" if formula.factor == 1 else f"{_multiplier(formula.factor)} * "
+        return wrapped(f"{formula.name} = {front}{_multiplier(whole) if front else plain(whole)}", width, _INDENT)
     terms = [_order(term, order, formula) for order, term in orders(formula)]
     if has_remainder(formula):
         terms.append(f"O({plain(formula.power(len(formula.terms)))})")

@@ -5,7 +5,7 @@ from markdown_it import MarkdownIt
 import seasonal_symbolic as ss
 from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.model.files import examples
-from seasonal_symbolic.output import markdown, text
+from seasonal_symbolic.output import latex, markdown, text
 from seasonal_symbolic.output.document import Equation, Heading, Table
 
 a, b, epsilon = sp.symbols("a b epsilon")
@@ -74,3 +74,16 @@ def test_values_are_shown_as_written_and_in_decimals():
         "",
         "Without a value: d.",
     ]
+
+
+def test_a_quotient_of_series_is_in_ascending_powers_with_single_brackets():
+    a, b, eps = sp.symbols("a b eps")
+    whole = (1 - b * eps + (a - b) * eps**2 + a * eps**10) / (1 + eps**4 - a * eps**2)
+    formula = Formula("R_0", (whole,), a / b, eps, exact=True)
+    assert text.render([formula]) == "R_0 = a/b * (1 - b*eps + (a - b)*eps^2 + a*eps^10)/(1 - a*eps^2 + eps^4)"
+    assert r"\frac{a}{b} \frac{1 - b " in latex.formula(formula)
+
+
+def test_compartments_are_the_last_factors():
+    (I, S), (gamma, mu) = sp.symbols("I S", nonnegative=True), sp.symbols("gamma mu", positive=True)
+    assert text.render([Equation("y", I * S * mu - I * (gamma + mu))]) == "y = mu*I*S - (gamma + mu)*I"

@@ -115,7 +115,7 @@ class Setter:
             return raised(self.atom(sp.E), inner)
         head, arguments, tail = self.call(node)
         inner = join(map(self.box, arguments), COMMA)
-        if isinstance(node, sp.Integral) and not arguments[0].is_Add:
+        if isinstance(node, sp.Integral | sp.Sum) and not arguments[0].is_Add and inner.tex[0] != "-":
             return join([head, inner, tail])
         return join([head, bracketed(inner), tail])
 
@@ -145,7 +145,7 @@ class Setter:
         low, high = map(self.box, ends) if len(ends) == 2 else (Box("", 0),) * 2
         if isinstance(node, sp.Sum):
             width = max(14.5, index.width + low.width + 7, high.width) + 3.4
-            return Box(rf"\sum_{{{index.tex}={low.tex}}}^{{{high.tex}}}", width + 12, True), [body], Box("", 0)
+            return Box(rf"\sum_{{{index.tex}={low.tex}}}^{{{high.tex}}} ", width + 12, True), [body], Box("", 0)
         head = Box(rf"\int_{{{low.tex}}}^{{{high.tex}}} ", 14 + max(low.width, high.width), True)
         return head, [body], Box(rf"\,\mathrm{{d}}{index.tex}", 7.3 + index.width)
 

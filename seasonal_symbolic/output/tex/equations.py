@@ -6,7 +6,7 @@ import sympy as sp
 
 from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.expressions.nodes import Tabulated
-from seasonal_symbolic.output.arrange import Quotient, has_remainder, orders, quotient
+from seasonal_symbolic.output.arrange import Quotient, has_remainder, in_powers, orders, quotient
 from seasonal_symbolic.output.document import Block, Cell, Equation, Table
 from seasonal_symbolic.output.tex.boxes import COMMA, EQUALS, PLUS, THIN, Setter, bracketed, join, number, sign
 from seasonal_symbolic.output.tex.lines import Breaker, Piece
@@ -47,22 +47,29 @@ def equation_rows(equations: Sequence[Equation], setter: Setter, width: float) -
 def series_rows(formula: Formula, setter: Setter, width: float) -> list[str]:
     """The factor, then in brackets the terms in ascending powers and the remainder."""
     left = setter.box(sp.Symbol(formula.name))
-    terms = orders(formula)
-    if left.width > _WIDEST_LEFT or not (has_remainder(formula) or any(order for order, _ in terms)):
+    whole = in_powers(formula)
+    is_series = has_remainder(formula) or any(order for order, _ in orders(formula))
+    if left.width > _WIDEST_LEFT or whole is None and not is_series:
         return equation_rows([Equation(sp.Symbol(formula.name), formula.expr)], setter, width)
     breaker = Breaker(setter, width - left.width - _INDENT)
+    pieces = _series(formula, breaker) if whole is None else breaker.pieces(whole)
+    if formula.factor != 1:
+        if whole is None or whole.is_Add or quotient(whole).negative:
+            pieces = breaker.prefixed(_OPEN, breaker.suffixed(pieces, _CLOSE))
+        factor = _whole(formula.factor)
+        pieces = breaker.product([breaker.prefixed(sign(factor.negative, first=True), breaker.term(factor)), pieces])
+    return _rows(left, breaker.lines(pieces))
+
+
+def _series(formula: Formula, breaker: Breaker) -> list[Piece]:
     pieces: list[Piece] = []
-    for order, term in terms:
+    for order, term in orders(formula):
         first, *rest = _order(term, formula.power(order), breaker, first=not pieces)
         pieces += [first._replace(new_line=bool(rest and pieces)), *rest]
     if has_remainder(formula):
-        remainder = join([Box("O", 8.0), bracketed(setter.box(formula.power(len(formula.terms))))])
+        remainder = join([Box("O", 8.0), bracketed(breaker.setter.box(formula.power(len(formula.terms))))])
         pieces += breaker.prefixed(PLUS, [Piece(remainder)]) if pieces else [Piece(remainder)]
-    if formula.factor != 1:
-        factor = _whole(formula.factor)
-        front = breaker.prefixed(sign(factor.negative, first=True), breaker.term(factor))
-        pieces = breaker.product([front, breaker.prefixed(_OPEN, breaker.suffixed(pieces, _CLOSE))])
-    return _rows(left, breaker.lines(pieces))
+    return pieces
 
 
 def definition_rows(formula: Formula, setter: Setter, width: float) -> list[str]:

@@ -10,6 +10,7 @@ from seasonal_symbolic.output.tex.prose import prose
 
 _BETWEEN = 12.0
 _NARROWEST = 62.0
+_UNBROKEN_ROWS = 20
 _MATH_MARGIN = 28.0
 """What `Breaker` keeps free on each line, for signs."""
 
@@ -42,15 +43,17 @@ def _longtable(grid: list[list[Cell]], natural: list[float], setter: Setter, wid
     columns = "".join(
         "l" if size <= limit else rf">{{\raggedright\arraybackslash}}p{{{limit:.0f}pt}}" for size in natural
     )
-    head, *body = (_row(row, setter, limit) for row in grid)
+    keep_together = len(grid) <= _UNBROKEN_ROWS and max(natural) <= limit
+    head, *body = (_row(row, setter, limit, keep_together) for row in grid)
     top = [r"\toprule", head, r"\midrule"] if any(grid[0]) else [r"\toprule"]
     opening = rf"\begin{{longtable}}{{@{{}}{columns}@{{}}}}"
     return "\n".join([opening, *top, r"\endhead", r"\bottomrule", r"\endlastfoot", *body, r"\end{longtable}"])
 
 
-def _row(cells: list[Cell], setter: Setter, room: float) -> str:
+def _row(cells: list[Cell], setter: Setter, room: float, keep_together: bool) -> str:
     tall = any(isinstance(cell, sp.Basic) and setter.box(cell).tall for cell in cells)
-    return " & ".join(_cell(cell, setter, room) for cell in cells) + (r" \\ \addlinespace" if tall else r" \\")
+    end = r" \\ \addlinespace" if tall else r" \\*" if keep_together else r" \\"
+    return " & ".join(_cell(cell, setter, room) for cell in cells) + end
 
 
 def _cell(cell: Cell, setter: Setter, room: float) -> str:

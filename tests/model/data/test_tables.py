@@ -242,7 +242,7 @@ def test_an_empty_cell_in_aligned_columns_shifts_nothing(read):
 def test_the_account_names_what_was_left_out(read):
     text = "Counts\nmonth,n\n" + by_month("2019-{2},{1}").replace(",95", ",") + by_month("2020-{2},{1}") + "Sum,1\n"
     account = repr(read(text))
-    for part in ('column "n"', 'column "month"', "23 values", "2 years", "row 1 (", "NA (row 10)", "row 27 ("):
+    for part in ('column "n"', 'column "month"', "23 values", "2 years", "row 1 (t", "row 10 (empty", "row 27 (t"):
         assert part in account
 
 

@@ -1,34 +1,38 @@
 """A model as it was read, with its definitions written out."""
 
+from typing import TYPE_CHECKING
+
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.expressions.names import listed
 from seasonal_symbolic.expressions.nodes import AGE, TIME
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
-from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Cell, Equation, Heading, Table
 from seasonal_symbolic.output.files import PathLike
 from seasonal_symbolic.output.plain import plain
 
+if TYPE_CHECKING:
+    from seasonal_symbolic.model.model import Model
+
 VALUE_DIGITS = 7
 """Of the decimal beside a value that is written as an expression."""
 _LONGEST_DECIMAL = 30
 
 
-def model_blocks(model: Model) -> list[Block]:
+def model_blocks(model: "Model") -> list[Block]:
     """The model's name, its equations or kernel, and its values."""
     return [*[Heading(model.name)] * bool(model.name), *statement(model)]
 
 
-def statement(model: Model) -> list[Block]:
+def statement(model: "Model") -> list[Block]:
     summaries = [reading.summary() for reading in model.data.values()]
     return [*_structure(model), *_seasons(model), *summaries, *_values(model)]
 
 
-def model_json(model: Model) -> dict[str, object]:
+def model_json(model: "Model") -> dict[str, object]:
     return {
         "name": model.name,
         "kind": type(model.structure).__name__.lower(),
@@ -39,7 +43,7 @@ def model_json(model: Model) -> dict[str, object]:
     }
 
 
-def plot_data(model: Model, path: PathLike) -> None:
+def plot_data(model: "Model", path: PathLike) -> None:
     """Draw each of the model's tables with the curve that is used."""
     from seasonal_symbolic.output.plots import data_with_curve
 
@@ -49,7 +53,7 @@ def plot_data(model: Model, path: PathLike) -> None:
     data_with_curve(path, {name: reading._drawing() for name, reading in model.data.items()}, title="; ".join(notes))
 
 
-def _structure(model: Model) -> list[Block]:
+def _structure(model: "Model") -> list[Block]:
     match model.structure:
         case Cycle(forcing, stages):
             lead = (
@@ -70,7 +74,7 @@ def _structure(model: Model) -> list[Block]:
             )
             return [lead, Equation(sp.Function("K")(TIME, AGE), matrix)]
         case Steps(types, new, survival):
-            lead = f"In discrete time, step k multiplies the cases by new_k + survival_k. {_types(types)}"
+            lead = f"In discrete time, each step multiplies the cases by the sum of its two matrices. {_types(types)}"
             pairs = enumerate(zip(new, survival, strict=True), 1)
             return [lead, *(row for k, pair in pairs for row in _step(k, *pair))]
 
@@ -83,7 +87,7 @@ def _step(k: int, new: sp.ImmutableMatrix, survival: sp.ImmutableMatrix) -> list
     return [Equation(sp.Symbol(f"new_{k}"), new), Equation(sp.Symbol(f"survival_{k}"), survival)]
 
 
-def _seasons(model: Model) -> list[Block]:
+def _seasons(model: "Model") -> list[Block]:
     rows: list[Block] = [] if model.period is None else [Equation("period", model.period)]
     if model.amplitude is not None:
         return [f"The seasonal amplitude is {model.amplitude}." + " The seasons repeat with" * len(rows), *rows]
@@ -92,7 +96,7 @@ def _seasons(model: Model) -> list[Block]:
     return [] if isinstance(model.structure, Steps) else ["Nothing varies with the season."]
 
 
-def _values(model: Model) -> list[Block]:
+def _values(model: "Model") -> list[Block]:
     rows = [[symbol, *_value(written, model.values.get(symbol))] for symbol, written in model.relations.items()]
     columns = 2 + any(row[2] != "" for row in rows)
     blocks: list[Block] = [Table(("parameter", "value", "in decimals")[:columns], [row[:columns] for row in rows])]
