@@ -1,0 +1,87 @@
+"""Two infected compartments: malaria, SEIR, vaccination and cholera."""
+
+import numpy as np
+
+import seasonal_symbolic as ss
+from derivations.claims import same
+from derivations.document import Document
+
+FORCING = "(1 + epsilon*cos(omega*t))"
+FACTOR = "(1 - b_1*b_2/(omega^2 + (b_1 + b_2)^2)*epsilon^2/2)"
+
+
+def derive(doc: Document) -> None:
+    examples(doc)
+    vaccination(doc)
+    cholera(doc)
+
+
+def examples(doc: Document) -> None:
+    doc.section("Formula (49) and its two examples")
+    model = ss.Model.cycle(FORCING, ["a_1*exp(-b_1*x)", "a_2*exp(-b_2*x)"])
+    series = ss.derive(model, order=2)
+    doc.formula("(49)", model.parse(f"a_1*a_2/(b_1*b_2)*{FACTOR}"), series.expr)
+    malaria = model.with_values(omega="2*pi", epsilon="15/25", a_1=20, a_2="20*25", b_1=50, b_2=4)
+    seir = model.with_values(omega=1, epsilon=0.8, a_1=0.3, a_2=1, b_1=0.3, b_2=0.99)
+    for name, example, exact, approximate in (("malaria", malaria, "49.4", "49.4"), ("SEIR", seir, "0.973", "0.974")):
+        for method in ("grid", "fourier", "series", "floquet"):
+            doc.number(f"{name}, {method.capitalize()}", exact, ss.solve(example, method=method, digits=7).value)
+        doc.number(f"{name}, by (49)", approximate, series.expr.subs(example.values))
+    doc.formula("malaria, order 0", 50, series[0].subs(malaria.values))
+    doc.formula("SEIR, order 0", seir.parse("1/0.99"), series[0].subs(seir.values))
+    amplitudes = np.linspace(0, 1, 41)
+    lines = {
+        "R0": ss.sweep(seir, {"epsilon": amplitudes}).values,
+        "(49)": ss.derive(seir).lambdify("numpy")(epsilon=amplitudes),
+    }
+    caption = "Ma and Ma's SEIR example. The averaged model is above the threshold, but at epsilon = 0.8 R0 is below."
+    doc.plot(caption, amplitudes, lines, xlabel="epsilon", ylabel="R0", threshold=1)
+
+
+def vaccination(doc: Document) -> None:
+    doc.section("Averaging fails under seasonal vaccination")
+    doc.say(
+        "In this SEIRS model immunity wanes at the rate w, and the rate of vaccination v is the one that makes the "
+        "susceptible share a sinusoid. The paper gives no numbers, so the values are illustrative."
+    )
+    model = ss.Model.equations(
+        {
+            "S": "mu + w*(1 - S - E - I) - beta*S*I - (mu + v)*S",
+            "E": "beta*S*I - (sigma + mu)*E",
+            "I": "sigma*E - (gamma + mu)*I",
+        },
+        infected=["E", "I"],
+        definitions={"s": f"s_0*{FORCING}", "v": "((mu + w)*(1 - s) + s_0*epsilon*omega*sin(omega*t))/s"},
+        disease_free={"S": "s"},
+        values={
+            "mu": 0.01,
+            "w": 0.49,
+            "beta": 5.25,
+            "sigma": 0.29,
+            "gamma": 0.99,
+            "s_0": 0.2,
+            "omega": 1,
+            "epsilon": 0.8,
+        },
+    )
+    doc.show(model)
+    published = f"beta*s_0*sigma/(b_1*b_2)*{FACTOR}".replace("b_1", "(sigma + mu)").replace("b_2", "(gamma + mu)")
+    doc.formula("R0 under vaccination is (49)", model.parse(published), ss.derive(model).expr)
+    found = ss.solve(model, digits=8, certify=True)
+    computed = f"R0 = {float(found.value):.4f}, averaged {float(found.averaged):.4f}"
+    doc.statement("the conjecture that one may average", "seems wrong", computed, found.upper < 1 < found.averaged)
+
+
+def cholera(doc: Document) -> None:
+    doc.section("Cholera with a seasonal loss of bacteria")
+    doc.say("The paper has no formula for this case of Codeço's model, and points to the Floquet method. There is one:")
+    model = ss.load("cholera")
+    series = ss.derive(model, order=2)
+    doc.show(series)
+    closed = model.parse("H*a*e/(K*r*m)*(1 + m^2/(omega^2 + (m + r)^2)*epsilon^2/2)")
+    checked = ss.verify(model, order=2, digits=10, formula=closed)
+    holds = same(series.expr, closed) and checked.passed
+    doc.beyond("cholera, order 2", "borne out by the numerical methods", holds)
+    floquet, sign = ss.solve(model, method="floquet", digits=8), ss.seasonal_effect(model).sign
+    computed = f"{float(floquet.value):.5f} against {float(floquet.averaged):.5f} without seasons"
+    doc.beyond("a seasonal loss raises R0", computed, sign == "positive" and floquet.value > floquet.averaged)
