@@ -183,7 +183,7 @@ def assumptions(model: Model, *, most: int | None = MAX_SHOWN) -> list[Block]:
 
 def split(equations: Equations, new_infections: Mapping[sp.Symbol, sp.Expr], most: int | None) -> list[Block]:
     origin = "as stated" if equations.new_infections else "the nonlinear gains"
-    lines = [Equation(x, incidence) for x, incidence in new_infections.items()]
+    lines = [Equation(sp.Function("new")(x), incidence) for x, incidence in new_infections.items()]
     return [f"New infections ({origin}), by the compartment that they enter:", *_first(lines, most)] if lines else []
 
 

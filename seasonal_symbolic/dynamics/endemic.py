@@ -41,11 +41,8 @@ class Settling:
         self.scaled, self._vector, self._time = epidemic.scaled, vector, time
         self.span, system = epidemic.span(vector, time), epidemic.equations.derivatives
         used = set().union(*map(epidemic.flows.held, system.values()))
-        first = self.scaled.unpack(vector)
-        never = {
-            x for x, sources in self.scaled.sources.items() if not any(first[self.scaled.place[y]] for y in sources)
-        }
-        kept = [x for x in system if x in used - never]
+        never = self.scaled.rates.staying_empty(vector)
+        kept = [x for x in system if x in used and self.scaled.place[x] not in never]
         self._places = [self.scaled.place[x] for x in kept]
         laws = conserved({x: system[x] for x in kept}).values()
         self._laws = np.array([[float(law.get(x, 0)) for x in kept] for law in laws]).reshape(-1, len(kept))

@@ -17,8 +17,9 @@ from seasonal_symbolic.operator.rates import Diverges, Rates
 
 MAX_PERIODS = 2000
 MIN_PERIODS = 20
+MIN_DOUBLINGS = 8
 MAX_EVALUATIONS = 100_000
-"""Of the right sides, in one wait for the end, once `MIN_PERIODS` have been followed."""
+"""Of the right sides, in one wait for the end, once `MIN_PERIODS` or `MIN_DOUBLINGS` have been followed."""
 MAX_DOUBLINGS = 40
 """Of the time waited, in a model without seasons."""
 MAX_PROBES = 100
@@ -74,7 +75,7 @@ class Fate:
             ):
                 most = next(when for when, so_far in history if (so_far >= (1 - 1e-6) * cases).all())
                 return Ending("The epidemic ends.", cases, most)
-            if scaled.rates.evaluations > limit and len(history) >= MIN_PERIODS:
+            if scaled.rates.evaluations > limit and len(history) >= (MIN_PERIODS if epidemic.period else MIN_DOUBLINGS):
                 break
             span *= 1 if epidemic.period else 2
         return Ending(f"The epidemic has not ended by t = {time:.6g}, so no final size is given.")

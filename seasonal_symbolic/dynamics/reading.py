@@ -19,7 +19,7 @@ from seasonal_symbolic.numerics.evaluate import float_values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator import taylor
-from seasonal_symbolic.operator.flows import Flows, direction
+from seasonal_symbolic.operator.flows import Flows, direction, monomials
 from seasonal_symbolic.operator.linearise import Placer, equations_of, linearise
 from seasonal_symbolic.operator.orbit import periodic_orbit
 from seasonal_symbolic.operator.problem import Problem
@@ -205,7 +205,8 @@ class Reading:
     @cached_property
     def _deaths(self) -> set[sp.Expr]:
         """The rates of loss that uninfected compartments have too."""
-        losses = (term for term in self._uninfected_terms if direction(term) < 0 and self.flows.is_linear(term))
+        parts = (part for term in self._uninfected_terms for part in monomials(term))
+        losses = (term for term in parts if direction(term) < 0 and self.flows.is_linear(term))
         slopes = (-term.diff(x) for term in losses for x in self.flows.held(term) - self.flows.infected)
         return {part for slope in slopes for part in self._plain(slope) if not part.is_number}
 

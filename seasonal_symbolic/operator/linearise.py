@@ -73,10 +73,10 @@ def _linearise(key: _Key) -> Linearisation:
         _check_nothing_from_nothing(x, equations.terms[x], tangent, flows)
     new, transfers = flows.new_infections()
     gains, losses = _matrices(equations, new, tangent)
+    exponents = _exponents(tangent, model)
     if not gains and not equations.new_infections:
         cause = "no gain term of the infected equations is nonlinear and grows in proportion to the infected"
         raise ModelError(f"{cause}, so the new infections cannot be told", key="new_infections", remedy=ASK_NEW)
-    exponents = _exponents(tangent, model)
     uninfected = disease_free(model, flows, tangent)
     used = frozenset().union(*map(flows.held, [*gains.values(), *losses.values()]))
     placer = Placer(uninfected.known, flows)

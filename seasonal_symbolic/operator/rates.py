@@ -17,6 +17,7 @@ from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator import taylor
 from seasonal_symbolic.operator.problem import Problem, State, Values
 from seasonal_symbolic.operator.sampling import ORBIT_DIGITS
+from seasonal_symbolic.operator.tangent import Tangent
 from seasonal_symbolic.operator.taylor import Segment
 from seasonal_symbolic.operator.zeros import Env
 
@@ -46,7 +47,9 @@ class Rates:
         self._problem = Problem((), (), period=period, state=state)
         self._varying = dict.fromkeys(variables, True)
         self._names: dict[sp.Expr, sp.Symbol] = {}
-        self.program = Program([self._hoisted(expression) for expression in expressions])
+        self._expressions = list(expressions)
+        self._empty: dict[frozenset[int], frozenset[int]] = {}
+        self.program = Program([self._hoisted(expression) for expression in self._expressions])
         clocks = {TIME, *(state.derivatives if state else ())}
         self.seasons = {name: part for part, name in self._names.items() if part.free_symbols & clocks}
         self._constants = {name: part for part, name in self._names.items() if name not in self.seasons}
@@ -113,8 +116,38 @@ class Rates:
                 if high - low > 1e-15 * abs(high):
                     yield segment, low, high, offset
 
-    def follow(self, field: Field, state: np.ndarray, times: Any, tolerance: float, floors: Any) -> np.ndarray:
-        """The solution at times that rise or fall from the first. Errors are relative down to each one's floor."""
+    def follow(self, field: Field, state: np.ndarray, times: Any, tolerance: float, floors: np.ndarray) -> np.ndarray:
+        """The solution at times that rise or fall from the first. Errors are relative down to each one's floor.
+
+        Variables that stay at 0 are kept from the integrator, whose rounding errors would seed an absent strain.
+        """
+        empty = self.staying_empty(state)
+        if not empty:
+            return self._follow(field, state, times, tolerance, floors)
+        free, found = [k for k in range(len(state)) if k not in empty], np.zeros((len(times), len(state)))
+
+        def others(env: Env, part: np.ndarray) -> np.ndarray:
+            whole = np.zeros(len(state))
+            whole[free] = part
+            return np.asarray(field(env, whole))[free]
+
+        if free:
+            found[:, free] = self._follow(others, state[free], times, tolerance, floors[free])
+        return found
+
+    def staying_empty(self, state: np.ndarray) -> frozenset[int]:
+        """The places of the variables that are 0, and whose derivatives are 0 for as long as they all are."""
+        empty = given = frozenset(k for k in range(len(self.variables)) if state[k] == 0)
+        zeros = {symbol: value for symbol, value in self._values.items() if value == 0}
+        while given not in self._empty:
+            tangent = Tangent({self.variables[k]: sp.S.Zero for k in empty})
+            kept = frozenset(k for k in empty if tangent(self._expressions[k])[0].xreplace(zeros) == 0)
+            if kept == empty:
+                self._empty[given] = kept
+            empty = kept
+        return self._empty[given]
+
+    def _follow(self, field: Field, state: np.ndarray, times: Any, tolerance: float, floors: np.ndarray) -> np.ndarray:
         sense = 1 if times[-1] >= times[0] else -1
         clock = sense * np.asarray(times, float)
         found, done = [np.array(state, float)], 1
