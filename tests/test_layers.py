@@ -4,8 +4,8 @@ import ast
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent / "seasonal_symbolic"
-LAYERS = ["errors", "expressions", "numerics", "output", "model", "operator", "solvers", "series", "checks,dynamics", "api", "cli", "__main__"]
-RANKS = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split(",")}
+LAYERS = "errors expressions numerics output model operator solvers series checks,dynamics api cli __main__"
+RANKS = {name: rank for rank, layer in enumerate(LAYERS.split()) for name in layer.split(",")}
 
 
 def imports(node):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import mpmath as mp
 import sympy as sp
 
 from seasonal_symbolic.api.approximation import Approximation
@@ -27,6 +26,8 @@ from seasonal_symbolic.series.pade import MAX_DEGREE, pade
 from seasonal_symbolic.series.sensitivity import sensitivity
 from seasonal_symbolic.series.whole import exact_series
 from seasonal_symbolic.solvers import choose
+
+_PADE_GUARD = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,7 +57,10 @@ class Series(Approximation):
             m, n = (check_count(degree, "pade", 0, MAX_DEGREE) for degree in (m, n))
             if m + n > self.order:
                 raise ModelError(f"degrees {m}/{n} need order {m + n}", key="pade", remedy="Derive to that order.")
-            formula, top, bottom = pade(self.formula, m, n, self.digits)
+            source = self
+            if self.digits is not None and self.digits == self.requested:  # Solving for the denominator loses digits.
+                source = _in_decimals(quantity, m + n, self.digits + _PADE_GUARD + 2 * n)
+            formula, top, bottom = pade(source.formula, m, n, source.digits, self.digits)
         meaning = f"This is the Padé approximant of degrees {m}/{n}."
         return Approximation(formula, _quantity=quantity, _meaning=meaning, _top=top, _bottom=bottom)
 
@@ -109,12 +113,7 @@ class Series(Approximation):
             found.append(
                 f"At {amplitude} the chain of {_listed(leader)} is the largest, but the series follows another."
             )
-        if self._radius and abs(float(accuracy.amplitude)) > self._radius:
-            found.append(
-                f"{amplitude} is outside the radius of convergence, about {decimal(self._radius, 2)}. The "
-                "coefficients are right, but higher orders will not bring the sum closer. Try a Padé approximant."
-            )
-        return tuple(found)
+        return (*found, *self._beyond_radius())
 
     def blocks(self) -> list[Block]:
         blocks, model = [*super().blocks(), *self._sinusoid()], self._quantity.model
@@ -135,12 +134,12 @@ class Series(Approximation):
             content["coefficients"] = [decimal(to_rational(term), self.digits) for term in self.formula.terms]
         return content
 
-    @cached_property
-    def _radius(self) -> mp.mpf | None:
+    def _beyond_radius(self) -> list[str]:
         from seasonal_symbolic.checks.radius import estimate
 
-        found = self.order and not self.formula.exact and estimate(self._quantity.problem, self._quantity.values)
-        return found.value if found else None
+        problem, values = self._quantity.problem, self._quantity.values
+        radius = estimate(problem, values) if self.order and not self.formula.exact else None
+        return radius.warnings(problem.amplitude, values) if radius else []
 
     def _sinusoid(self) -> list[Block]:
         """What is missed when data are cut down to their mean and first harmonic (Bacaër 2007, section 3.3)."""

@@ -21,6 +21,8 @@ from seasonal_symbolic.series.transfer import Factored
 MAX_ROOT_DEGREE = 12
 """The largest matrix whose dominant eigenvalue is given by its equation."""
 
+_LONGEST_DISCRIMINANT = 200
+
 UNKNOWN = sp.Dummy("z", real=True)
 _Matrix = list[list[sp.Expr]]
 
@@ -108,9 +110,16 @@ def _dominant(matrix: _Matrix, steps: Steps, values: Values, letter: str) -> Roo
     named = [[names.constant(f"{letter}_{i}_{j}", e) for j, e in enumerate(row, 1)] for i, row in enumerate(matrix, 1)]
     if len(matrix) == 2:
         (a, b), (c, d) = named
-        return found._replace(value=(a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2)
+        return found._replace(value=(a + d + _square_root((a - d) ** 2 + 4 * b * c, steps)) / 2)
     coefficients = _characteristic([list(map(steps.convert, row)) for row in named], steps)
     return Root(LargestRoot(_polynomial(list(map(steps.expression, coefficients))), UNKNOWN), False)
+
+
+def _square_root(discriminant: sp.Expr, steps: Steps) -> sp.Expr:
+    """A discriminant keeps a name if SymPy would take a square out of its root as an absolute value."""
+    if sp.sqrt(written_out(discriminant, steps.definitions, _LONGEST_DISCRIMINANT)).has(sp.Abs):
+        steps.definitions.held.add(discriminant := steps.definitions.constant("Delta", discriminant))
+    return sp.sqrt(discriminant)
 
 
 def _are_equal(first: sp.Expr, second: sp.Expr) -> bool:
@@ -150,7 +159,7 @@ def _largest(product: sp.Expr, steps: Steps, values: Values) -> Root:
     equation = factors[0] if len(factors) == 1 else None
     if len(lower) == 2:
         total = steps.definitions.constant("C", exact.settle(-lower[1]))
-        return Root((total + sp.sqrt(exact.settle(lower[1] ** 2 - 4 * lower[0]))) / 2, False, equation)
+        return Root((total + _square_root(exact.settle(lower[1] ** 2 - 4 * lower[0]), steps)) / 2, False, equation)
     named = [steps.definitions.constant("C", coefficient) for coefficient in lower]
     return Root(LargestRoot(_polynomial([*named, sp.S.One]), UNKNOWN), False, equation)
 

@@ -1,6 +1,7 @@
 """Closed forms: named steps multiplied out and factored, where the result is short enough to read."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import sympy as sp
 from flint import fmpq_mpoly
@@ -16,6 +17,7 @@ READABLE = 130
 """The size of the longest closed form that is preferred to named steps: about three lines."""
 
 _MOST_TERMS = 40
+_MOST_SUMMANDS = 6
 
 
 def closed_forms(expressions: Iterable[sp.Expr], steps: Steps, relation: sp.Expr | None = None) -> list[sp.Expr]:
@@ -24,14 +26,22 @@ def closed_forms(expressions: Iterable[sp.Expr], steps: Steps, relation: sp.Expr
     for place, expression in enumerate(results):
         if expression.is_Number:
             continue
-        try:
-            closed = _without_constants(field.closed(expression), steps, relation)
-        except NoClosedForm:
-            break
-        if size(closed) > READABLE:
+        forms = []
+        for parts in dict.fromkeys([(expression,), _summands(expression, field.unfolded)]):
+            with suppress(NoClosedForm):
+                total = sp.Add(*(_without_constants(field.closed(part), steps, relation) for part in parts))
+                forms.append(sp.factor_terms(total, fraction=False) if len(parts) > 1 else total)
+        if not forms or size(closed := min(forms, key=size)) > READABLE:
             break
         results[place] = closed
     return results
+
+
+def _summands(expression: sp.Expr, steps: dict[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The terms of one step, if it is a sum of single responses, as that of several harmonics is."""
+    terms = sp.Add.make_args(sp.expand_mul(expression.xreplace(steps), deep=False))
+    simple = all(len(term.free_symbols & steps.keys()) <= 1 for term in terms)
+    return terms if simple and len(terms) <= _MOST_SUMMANDS else (expression,)
 
 
 def shortened(expression: sp.Expr, definitions: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -63,7 +73,7 @@ class _Unfolding(Field):
         top, bottom = self._circular(ratio.top), ratio.bottom
         for name in self.met:
             divisor = self.ratio(name)
-            while len(divisor.top) > 1 and (bottom % divisor.top).is_zero():
+            while len(divisor.top) > 1 and divisor.bottom.is_constant() and (bottom % divisor.top).is_zero():
                 bottom, names = bottom / divisor.top * divisor.bottom, names / name
         if top.is_zero():
             return sp.S.Zero

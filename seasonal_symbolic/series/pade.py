@@ -25,13 +25,13 @@ class Approximant(NamedTuple):
     """Their coefficients, from the constant up."""
 
 
-def pade(series: Formula, m: int, n: int, digits: int | None = None) -> Approximant:
-    """The approximant of degrees m over n. `digits` are those of a series whose terms are decimals."""
+def pade(series: Formula, m: int, n: int, digits: int | None = None, wanted: int | None = None) -> Approximant:
+    """The approximant of degrees m over n. A series in decimals has `digits`, and the result at most those `wanted`."""
     try:
         if digits is None:
             coefficients, definitions = _exact(series, m, n)
         else:
-            coefficients, definitions = _decimal(series, m, n, digits), {}
+            coefficients, definitions = _decimal(series, m, n, digits, wanted or digits), {}
     except ZeroDivisionError:
         remedy = "Try other degrees: for a series in even powers, even ones such as 2/2."
         raise ModelError(f"this series has no approximant of degrees {m}/{n}", key="pade", remedy=remedy) from None
@@ -51,11 +51,11 @@ def _exact(series: Formula, m: int, n: int) -> tuple[list[sp.Expr], dict[sp.Symb
     return tidy, definitions
 
 
-def _decimal(series: Formula, m: int, n: int, digits: int) -> list[sp.Expr]:
+def _decimal(series: Formula, m: int, n: int, digits: int, wanted: int) -> list[sp.Expr]:
     with working(2 * digits + 20):
         balls = [acb(to_arb(to_rational(term)) * arb(1, arb(10) ** (1 - digits))) for term in series.terms[: m + n + 1]]
         found = [value.real for value in _coefficients(balls, m, n, Balls({}))]
-    places = [min(digits, accurate_digits(ball) - 1) for ball in found]
+    places = [min(wanted, accurate_digits(ball) - 1) for ball in found]
     if min(places) < 1:
         raise PrecisionError("the series has too few digits for this approximant: derive it with more")
     return [

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -12,7 +13,7 @@ from seasonal_symbolic.operator.problem import Values
 from seasonal_symbolic.operator.rational import Field, NoClosedForm
 from seasonal_symbolic.operator.reduce import ABSTRACT
 from seasonal_symbolic.series.arithmetic import Arithmetic
-from seasonal_symbolic.series.pencil import Channel, Pencil, Response, inverse, respond
+from seasonal_symbolic.series.pencil import Channel, Link, Pencil, Response, inverse, respond
 from seasonal_symbolic.series.steps import Steps, Value
 
 LAPLACE = sp.Dummy("s")
@@ -20,6 +21,7 @@ G_0 = sp.Symbol("G_0", positive=True)
 _H = sp.Dummy("H")
 """G(s)/(G(0) - G(s)) for a kernel that is left abstract."""
 _LARGEST_SYSTEM = 40
+_LONGEST_SUM = 20
 _LONGEST_ENTRY = 80
 """Beyond this size, several responses that hold delays or powers read better as the steps of an elimination."""
 
@@ -61,11 +63,25 @@ def response_of(pencil: Pencil, steps: Steps, frequency: sp.Expr, rest: Values, 
     H_j = G_j/(G_0 - G_j). `units` gives each channel's scale.
     """
     if pencil.size <= _LARGEST_SYSTEM:
-        try:
+        with suppress(NoClosedForm):
             return _closed_response(pencil, steps, frequency, rest, Factored(relation))
-        except NoClosedForm:
-            pass
+        with suppress(NoClosedForm):
+            return _closed_response(_with_named_sums(pencil, steps), steps, frequency, rest, Factored())
     return respond(pencil, steps, frequency)
+
+
+def _with_named_sums(pencil: Pencil, steps: Steps) -> Pencil:
+    """The pencil with a name for each sum that is a factor of a rate, such as gamma + mu, to keep polynomials short."""
+    factors = (factor.as_base_exp()[0] for link in pencil.constant for factor in sp.Mul.make_args(link.coefficient))
+    sums = dict.fromkeys(f for f in factors if f.is_Add and f.is_polynomial() and size(f) <= _LONGEST_SUM)
+    rule = {sign * total: sign * steps.expression(steps.convert(total)) for total in sums for sign in (1, -1)}
+    if not rule:
+        raise NoClosedForm
+
+    def renamed(links: tuple[Link, ...]) -> tuple[Link, ...]:
+        return tuple(link._replace(coefficient=link.coefficient.xreplace(rule)) for link in links)
+
+    return replace(pencil, constant=renamed(pencil.constant), links=renamed(pencil.links))
 
 
 def _closed_response(pencil: Pencil, steps: Steps, frequency: sp.Expr, rest: Values, exact: Factored) -> Response:

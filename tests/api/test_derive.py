@@ -137,3 +137,10 @@ def test_data_are_compared_with_one_sinusoid():
 def test_absurd_options_are_refused(options):
     with pytest.raises(ss.ModelError, match=next(iter(options))):
         ss.derive(ss.load("two_stage"), **options)
+
+
+def test_a_numeric_approximant_has_the_digits_asked_for():
+    model = ss.load("two_stage")
+    rough, exact = (ss.derive(model, order=4, numeric=numeric, digits=5).pade(2, 2) for numeric in (True, False))
+    assert rough.lambdify()(epsilon=1) == pytest.approx(exact.lambdify()(epsilon=1), rel=1e-4)
+    assert all(len(str(number).replace(".", "").lstrip("-0")) == 5 for number in rough.expr.atoms(sp.Float))

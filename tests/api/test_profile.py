@@ -92,3 +92,12 @@ def test_files(tmp_path):
 def test_bad_times(times):
     with pytest.raises(ss.ModelError):
         ss.solve(ss.load("two_stage")).eigenfunction(times)
+
+
+def test_a_growth_rate_of_exactly_zero():
+    model = ss.Model.equations("dI/dt = 2*(1 + cos(t)/2)*I*(1 - I) - 2*I", infected=["I"])
+    times = np.array([0, 1, 2])
+    assert ss.solve(model).reproductive_value(times).values["I"] == pytest.approx(np.exp(-np.sin(times)))
+    assert ss.solve(model, growth=True, digits=200).value == 0
+    slow = ss.Model.equations("dI/dt = 2*(1 + cos(t)/2)*I*(1 - I) - 1.75*I", infected=["I"])
+    assert ss.solve(slow, growth=True, digits=400).value - 0.25 == pytest.approx(0, abs=1e-300)

@@ -110,3 +110,18 @@ def test_models_without_a_series_are_refused(forcing, stages, cause):
 def test_oversized_exact_request_is_refused_beforehand():
     with pytest.raises(ss.ModelError, match="--numeric"):
         ss.derive(ss.load("two_stage"), order=1000)
+
+
+def test_a_branching_model_has_a_short_second_order():
+    model = ss.Model.equations(
+        """
+        dE/dt = b*(1 + epsilon*cos(omega*t))*(I + h*A)*(1 - E) - (k + mu)*E
+        dI/dt = p*k*E - (g + mu)*I
+        dA/dt = (1 - p)*k*E - (d + mu)*A
+        """,
+        infected=["E", "I", "A"],
+        values={"b": 3, "epsilon": 0.5, "omega": 6, "h": 0.4, "k": 5, "mu": 0.3, "p": 0.6, "g": 2, "d": 7},
+    )
+    series = ss.derive(model)
+    assert len("".join(map(plain, [*series.formula.terms, *series.definitions.values()]))) < 600
+    assert float(series[2].subs(model.values)) == pytest.approx(float(ss.derive(model, numeric=True)[2]), rel=1e-13)

@@ -214,8 +214,8 @@ class _Solver:
         return max(abs(mp.mpf(run.unknown)), self.unit)
 
     def _lost(self, run: _Run) -> int:
-        """The leading places that a small growth rate leaves at zero."""
-        if not self.problem.growth or not run.places:
+        """The leading places that a small growth rate leaves at zero. An eigenfunction does not need them."""
+        if not self.problem.growth or not run.places or self.vector:
             return 0
         with working(15):
             share = abs(mp.mpf(run.unknown)) / self._scale(run)

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import mpmath as mp
 import numpy as np
 
 from seasonal_symbolic.solvers.fourier.matrix import Factors, Signs, Tables, Truncation
@@ -43,7 +44,7 @@ class Search:
         return math.inf if self.matrix.problem.growth else 0
 
     def width(self, unknown: np.ndarray, places: int) -> np.ndarray:
-        return np.maximum(np.abs(unknown), self.unit) / 10**places
+        return np.maximum(np.abs(unknown), self.unit) / (mp.mpf(10) if unknown.dtype == object else 10) ** places
 
     def phi(self, factors: Factors) -> np.ndarray:
         return self.matrix.arithmetic.real(factors.characteristic())
