@@ -96,7 +96,7 @@ def _term(term: tuple[sp.Expr, ...], variable: sp.Symbol, low: arb, high: arb, e
         return acb_series(constant) * _series(amplitude, variable, low, high, given, s - acb_series(slope))
     s = s - slope
     key = tuple(map(_Key, (low, high, s.real, *numbers)))
-    return constant * _approximation(amplitude, variable, tuple(symbols), key, ctx.prec).integral(s.imag)
+    return constant * _integral(_Key(s.imag), amplitude, variable, tuple(symbols), key, ctx.prec)
 
 
 class _Key:
@@ -112,6 +112,12 @@ class _Key:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Key) and self.bits == other.bits
+
+
+@lru_cache(maxsize=4096)
+def _integral(frequency: _Key, *approximated: Any) -> acb:
+    """Root finders ask for the same harmonics at every step."""
+    return _approximation(*approximated).integral(frequency.ball)
 
 
 @lru_cache(maxsize=64)
