@@ -54,11 +54,11 @@ def beside(value: Any, printed: str) -> str:
 
 def same(left: Any, right: Any) -> bool:
     """Whether exact simplification takes the difference of two formulas or matrices to 0. No number is tried."""
+    if sp.Tuple(left, right).has(sp.Float):
+        raise TypeError("a formula with a floating-point number cannot be compared exactly")
     difference = sp.sympify(left - right, strict=True)
     if isinstance(difference, sp.MatrixBase):
         return all(same(entry, 0) for entry in difference)
-    if difference.has(sp.Float):
-        raise TypeError(f"{difference} holds a floating-point number, so it cannot be compared exactly")
     if difference.has(sp.re, sp.im, sp.conjugate):
         complex_symbols = (symbol for symbol in difference.free_symbols if not symbol.is_real)
         difference = difference.xreplace({z: sp.Dummy(real=True) + sp.I * sp.Dummy(real=True) for z in complex_symbols})

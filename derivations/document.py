@@ -13,7 +13,7 @@ from seasonal_symbolic.output.document import Block, Equation, Figure, Heading, 
 from seasonal_symbolic.output.files import write_whole
 
 _LONGEST_IN_TABLE = 7
-"""A formula of more operations is displayed in the text, and the table points to it."""
+"""For a formula of more operations, the table of claims only points to the text."""
 
 
 class Document:
@@ -38,6 +38,10 @@ class Document:
 
     def equation(self, left: str | sp.Expr, right: Any) -> None:
         self.blocks.append(Equation(sp.Symbol(left) if isinstance(left, str) else left, sp.sympify(right, strict=True)))
+
+    def rate(self, name: str, time: str, right: sp.Expr) -> None:
+        """A differential equation."""
+        self.equation(sp.Derivative(sp.Symbol(name), sp.Symbol(time), evaluate=False), right)
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         self.blocks.append(Table(header, rows))
@@ -64,9 +68,10 @@ class Document:
         """Claim that a derived formula is the published one, by exact simplification."""
         cells = [sp.sympify(side, strict=True) for side in (published, computed)]
         verdict = judge(lambda formula: same(computed, formula), published, slip)
-        if any(cell.is_Matrix or sp.count_ops(cell) > _LONGEST_IN_TABLE for cell in cells):
-            self.say(f"Claim {len(self.claims) + 1}, {subject}:")
+        if any(cell.free_symbols for cell in cells):
+            self.say(f"Claim {len(self.claims) + 1}: {subject}.")
             self.blocks += [Equation("published", cells[0]), Equation("derived", cells[1])]
+        if any(cell.is_Matrix or sp.count_ops(cell) > _LONGEST_IN_TABLE for cell in cells):
             cells = ["in the text", "in the text"]
         self._add(Claim(subject, cells[0], cells[1], verdict), slip)
 

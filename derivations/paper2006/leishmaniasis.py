@@ -59,7 +59,7 @@ def kernel(doc: Document) -> None:
     def convolved(function: sp.Expr, rate: int) -> sp.Expr:
         """exp(-rate x) times the integral from 0 to x of exp(rate x) function, for a polynomial times exp(-a x)."""
         polynomial = sp.expand(function * sp.exp(a * x))
-        primitive = sum((-1) ** k * polynomial.diff(x, k) / (rate - a) ** (k + 1) for k in range(nu))
+        primitive = sp.Add(*((-1) ** k * polynomial.diff(x, k) / (rate - a) ** (k + 1) for k in range(nu)))
         return primitive * sp.exp(-a * x) - primitive.subs(x, 0) * sp.exp(-rate * x)
 
     f = a**nu * x ** (nu - 1) * sp.exp(-a * x) / sp.gamma(nu)

@@ -17,18 +17,18 @@ def general(doc: Document) -> None:
     doc.section("Any periodic rates")
     t, growth = sp.symbols("t lambda", real=True)
     T, R_0, K = sp.symbols("T R_0 K", positive=True)
-    P, Phi, y = map(sp.Function, ("P", "Phi", "y"))
+    P, Phi = sp.Function("P"), sp.Function("Phi")
     doc.say(
-        "Cases infect at the rate p and end at the rate phi, whose integrals from 0 are P and Phi. The integral in "
+        "Cases infect at the rate p and end at the rate phi, whose integrals from 0 are P and Φ. The integral in "
         "(20) is the number infected y, and the eigenfunction is w = p*y/R_0. So y obeys"
     )
     p, phi = P(t).diff(t), Phi(t).diff(t)
-    doc.equation(y(t).diff(t), (p / R_0 - phi) * y(t))
+    doc.rate("y", "t", (sp.Symbol("p") / R_0 - sp.Symbol("phi")) * sp.Symbol("y"))
     exponent = sp.integrate(p / R_0 - phi, t)
-    doc.formula("(21), up to the factor p", K * sp.exp(-Phi(t) + P(t) / R_0), K * sp.exp(exponent))
+    doc.formula("y, which is (21) without the factor p", K * sp.exp(-Phi(t) + P(t) / R_0), K * sp.exp(exponent))
     doc.say("It is periodic if its exponent is 0 at the period T.")
     doc.formula("(22)", P(T) / Phi(T), sp.solve(exponent.subs(t, T), R_0)[0])
-    doc.say("For the growth rate, transmission is left whole and lambda is added to the losses.")
+    doc.say("For the growth rate, transmission is left whole and λ is added to the losses.")
     exponent = sp.integrate(p - phi - growth, t)
     doc.formula("(23)", P(T) / T - Phi(T) / T, sp.solve(exponent.subs(t, T), growth)[0])
 

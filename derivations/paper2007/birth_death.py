@@ -21,16 +21,16 @@ def bartlett(doc: Document) -> None:
     a, rho, y = map(sp.Function, ("a", "rho", "y"))
     b, q = a(T) + rho(T).diff(T), 1 - 1 / y(T)
     doc.say(
-        "Cases give birth at the rate a and die at the rate b, and rho is a primitive of b - a. The chance q that one "
+        "Cases give birth at the rate a and die at the rate b, and ρ is a primitive of b - a. The chance q that one "
         "case at the date T has no descendant at t obeys the backward equation, which is linear in y = 1/(1-q):"
     )
     (slope,) = sp.solve(q.diff(T) + a(T) * q**2 - (a(T) + b) * q + b, y(T).diff(T))
-    doc.equation(y(T).diff(T), slope)
+    doc.rate("y", "T", sp.collect(slope.subs(rho(T).diff(T), sp.Function("b")(T) - a(T)), y(T)))
     solution = sp.exp(-rho(T)) * (sp.exp(rho(t)) + sp.Integral(a(tau) * sp.exp(rho(tau)), (tau, T, t)))
     doc.say("With y = 1 at T = t its solution is the following. For Z cases, the chance is q to the power Z.")
     doc.equation(y(T), solution)
     holds = same(solution.diff(T), slope.subs(y(T), solution)) and solution.subs(T, t).doit() == 1
-    doc.beyond("this y", "solves the backward equation", holds)
+    doc.beyond("the formula for y", "solves the backward equation", holds)
 
     doc.say(
         "The printed formula for a finite date t differs unless the rates are constant. Take a = t, b = t + 1, T = 0."
@@ -55,7 +55,7 @@ def extinction(doc: Document) -> None:
     doc.show(model)
     t, a, b = model.symbol("t"), model.parse("a"), model.parse("b")
     means = sp.integrate(a, (t, 0, 1)) / sp.integrate(b, (t, 0, 1))
-    doc.formula("R0 through order 4 is the ratio of the means", means, ss.derive(model, order=4).expr)
+    doc.formula("R0 through order 4 is the ratio of the means", sp.simplify(means), ss.derive(model, order=4).expr)
 
     doc.say("The paper's integral from the date t to infinity is a geometric series of integrals over one period.")
     curve = ss.extinction(model, introduce={"I": 1})
@@ -63,7 +63,7 @@ def extinction(doc: Document) -> None:
     x, primitive = integral.variables[0], sp.integrate(b - a, t)
     integrand = a.subs(t, t + x) * sp.exp(primitive.subs(t, t + x) - primitive)
     ratio = sp.simplify(sp.expand(integrand.subs(x, x + 1)) / sp.expand(integrand))
-    doc.formula("the integrand", integrand, integral.function)
+    doc.formula("the integrand", sp.simplify(integrand), integral.function)
     J = sp.Symbol("J")
     doc.say("With J for its integral over x from 0 to 1:")
     doc.formula(

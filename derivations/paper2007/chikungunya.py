@@ -64,7 +64,7 @@ def epidemic(doc: Document, model: ss.Model) -> None:
     doc.say("One latent case arrives at the start of the fifth week of 2005. The model runs until February 2006.")
     course = ss.simulate(model, initial={"S": "P - 1", "E": 1}, at="4/52", until="57/52", points=54)
     weeks, cases = np.rint(52 * course.times[1:]), np.diff(course.cumulative["E"])
-    caption = "The paper's figure 3. The reported cases, to which it was fitted by eye, exist only as a figure."
+    caption = "The paper's figure 3. The reported cases, to which it was fitted by trial, exist only as a figure."
     doc.plot(
         caption, weeks, {"cases": cases}, xlabel="week from January 2005", ylabel="new cases in the week", log=True
     )

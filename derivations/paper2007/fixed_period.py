@@ -34,7 +34,7 @@ def signs(doc: Document, model: ss.Model, term: sp.Expr) -> None:
     numerator, factored = sp.numer(term).subs(tau, 2 * z / omega), 4 * sp.sin(z) * (z * sp.cos(z) - sp.sin(z))
     doc.say("With z = omega*tau/2, the term of order 2 is a positive multiple of")
     doc.equation("N", factored)
-    doc.beyond("its numerator", "equal to N", same(numerator, factored))
+    doc.beyond("the numerator of (47)", "equal to N", same(numerator, factored))
     roots = [float(sp.nsolve(z * sp.cos(z) - sp.sin(z), z, (k + 0.5) * np.pi) / sp.pi) for k in (1, 2)]
     doc.say(
         "It changes sign at each whole number of periods, and where z equals its tangent. So weak seasons raise R0 "

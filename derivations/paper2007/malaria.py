@@ -76,7 +76,9 @@ def limits(doc: Document) -> None:
     doc.say("More stages, or a fixed period, break the bound at order 2 already.")
     for n in (3, 4, 5):
         limit = slow_term(ss.Model.cycle(FORCING, ["exp(-x)"] * n))
-        doc.beyond(f"{n} equal stages, slow seasons: -(n-1)/(4*n)", limit, limit == sp.Rational(1 - n, 4 * n))
+        doc.beyond(
+            f"slow seasons and n = {n} equal stages give -(n-1)/(4*n)", limit, limit == sp.Rational(1 - n, 4 * n)
+        )
     limit = slow_term(ss.Model.cycle(FORCING, ["survival(Fixed(1), x)"]))
     doc.beyond("a fixed period, slow seasons", limit, limit == sp.Rational(-1, 6))
     series = ss.derive(ss.load("chikungunya"), numeric=True)

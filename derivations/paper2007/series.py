@@ -23,7 +23,7 @@ def derive(doc: Document) -> None:
 def kernel(doc: Document) -> None:
     doc.section("Exponential stages")
     doc.say("A cycle of stages with rates b_1, b_2 and so on has the convolution of its stages as its kernel.")
-    for n in (1, 2, 3, 4):
+    for n in (3, 1, 2, 4):
         model = ss.Model.cycle("1 + epsilon*cos(2*pi*t/theta)", [f"a_{j}*exp(-b_{j}*x)" for j in range(1, n + 1)])
         a, b = ([model.symbol(f"{letter}_{j}") for j in range(1, n + 1)] for letter in "ab")
         linear, theta = ss.linearise(model), model.symbol("theta")
@@ -46,7 +46,9 @@ def series(doc: Document) -> None:
     found, second = ss.derive(model, order=6), ss.derive(model, order=2)
     doc.show(found)
     doc.formula("(30), order 1", 0, found[1])
-    doc.formula("(30), the eigenfunction's c_1_1", G_0 / (2 * (G_0 - G[1])), second.eigenfunction().harmonic(1, 1))
+    doc.formula(
+        "(30), the eigenfunction's first harmonic", G_0 / (2 * (G_0 - G[1])), second.eigenfunction().harmonic(1, 1)
+    )
     doc.formula("(30), order 2", RHO_2, found[2])
     doc.formula("(31)", G_0 + model.amplitude**2 * RHO_2, second.expr)
     doc.statement("odd orders", "0", f"{found[3]} and {found[5]} at orders 3 and 5", found[3] == found[5] == 0)
@@ -101,4 +103,4 @@ def floquet_kernel(doc: Document) -> None:
     doc.say("With constant rates, the integral of the kernel of (32) and (33) is the next-generation matrix:")
     doc.equation("K", generation)
     slip = Slip(model.parse("beta_1/alpha_1"), "Survival is in the compartment that infects, not in the next one.")
-    doc.formula("its entry (2, 1)", model.parse("beta_1/alpha_2"), generation[1, 0], slip)
+    doc.formula("entry (2, 1) of the kernel of section 3.4", model.parse("beta_1/alpha_2"), generation[1, 0], slip)

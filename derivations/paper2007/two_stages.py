@@ -73,11 +73,14 @@ def vaccination(doc: Document) -> None:
 
 
 def cholera(doc: Document) -> None:
-    doc.section("Cholera with a seasonal loss of bacteria")
-    doc.say("The paper has no formula for this case of Codeço's model, and points to the Floquet method. There is one:")
     model = ss.load("cholera")
+    doc.show(model)
+    doc.say(
+        "The values are illustrative. The paper has no formula for this case of Codeço's model, and points to the "
+        "Floquet method. There is one. To second order,"
+    )
     series = ss.derive(model, order=2)
-    doc.show(series)
+    doc.equation("R_0", series.expr)
     closed = model.parse("H*a*e/(K*r*m)*(1 + m^2/(omega^2 + (m + r)^2)*epsilon^2/2)")
     checked = ss.verify(model, order=2, digits=10, formula=closed)
     holds = same(series.expr, closed) and checked.passed

@@ -45,7 +45,8 @@ def derive(doc: Document) -> None:
 def equation(doc: Document) -> None:
     doc.section("Constant rates")
     model, R, S = SIR.with_values(epsilon=0, r=0.3), sp.Symbol("R", positive=True), sp.Function("S")
-    (b, gamma, r), i, R_0 = map(model.symbol, ("b", "gamma", "r")), *sp.symbols("i R_0", positive=True)
+    b, gamma, r = map(model.symbol, ("b", "gamma", "r"))
+    i, R_0 = sp.symbols("i R_0", positive=True)
     doc.say("Dividing the first equation by the third leaves one for S against R, with S = 1 - i - r at R = r:")
     slope = model.parse("-beta*S*I/(gamma*I)").subs({model.amplitude: 0, model.symbol("S"): S(R)})
     doc.equation(S(R), path := sp.dsolve(S(R).diff(R) - slope, ics={S(r): 1 - i - r}).rhs.simplify())

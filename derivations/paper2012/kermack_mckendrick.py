@@ -111,7 +111,7 @@ def table(doc: Document, corrected: sp.Expr) -> None:
 
 def summary(values: dict[str, float], first: int) -> tuple[float, float, float]:
     """The susceptible, the infectious period in days, and R0 for the whole population."""
-    whole = MODEL.with_values(values, x_0=values["x_0"] + first)
+    whole = MODEL.with_values(values).with_values(x_0=values["x_0"] + first)
     return values["x_0"], 7 / values["ell"], float(ss.solve(whole).value)
 
 

@@ -29,6 +29,8 @@ VALUES = {
     "f": 4,
     "a": 4,
 }
+TRANSMISSION = "q_0*(0.75 - 0.25*tanh(theta - 80))"
+PLAIN = ss.Model.equations(EQUATIONS, infected=list(NEW), new_infections=NEW)
 MORTALITY, WEEKS_IN_MONTH = 0.9, 365 / 7 / 12
 STAND_IN = [77, 77, 77, 77, 83, 83, 83, 83, 83, 83, 83, 77]
 
@@ -50,13 +52,17 @@ def derive(doc: Document) -> None:
             "they are not all between 40 and 130", key="temperatures", remedy="Give them in Fahrenheit."
         )
     common = {"data": {"theta": temperatures}, "period": 12}
-    common["definitions"] = {"P": "S + I + R", "q": "q_0*(0.75 - 0.25*tanh(theta - 80))"}
+    common["definitions"] = {"P": "S + I + R", "q": TRANSMISSION}
     model = ss.Model.equations(EQUATIONS, infected=list(NEW), new_infections=NEW, values=VALUES, **common)
     sinusoid = {"P": "S + I + R", "q": "q_1*(1 + epsilon*cos(w*t))"}
     symbolic = ss.Model.equations(
         EQUATIONS, infected=list(NEW), new_infections=NEW, values=VALUES, definitions=sinusoid
     )
-    doc.show(model)
+    for name, rate in EQUATIONS.items():
+        doc.rate(name, "t", PLAIN.parse(rate))
+    doc.say("Here P = S + I + R, and at the temperature θ")
+    doc.equation("q", ss.Model.cycle(1, [TRANSMISSION]).parse(TRANSMISSION))
+    doc.say(f"The values of its table 2 are {', '.join(f'{name} = {value}' for name, value in VALUES.items())}.")
     numbers(doc, model, symbolic)
     reduced = slow_fast(doc, model, symbolic, common)
     orbit(doc, model, reduced)
@@ -67,10 +73,11 @@ def numbers(doc: Document, model: ss.Model, symbolic: ss.Model) -> None:
     rats = ss.linearise(model).disease_free[model.symbol("S")]
     doc.formula("the rats without plague", model.parse("K*(r/m - 1)"), rats)
     doc.number("their number", "6.2e5", rats.subs(model.values))
-    doc.say("If q is a sinusoid of mean q_1 and frequency w, the type reproduction number of rats is")
+    doc.say("If q is a sinusoid of mean q_1 and frequency w, the type reproduction numbers are, to second order,")
     R_0, T_R, T_F = (ss.derive(symbolic, order=4, type=kind) for kind in (None, "I", "F"))
-    doc.equation("T_R", sp.factor(T_R[0]) * (1 + sp.factor(T_R[2] / T_R[0]) * symbolic.amplitude**2))
-    doc.say("to second order. The three series, derived separately, can be compared exactly.")
+    doc.equation("T_R", ss.derive(symbolic, type="I").expr)
+    doc.equation("T_F", ss.derive(symbolic, type="F").expr)
+    doc.say("The series of R0 and of these two are derived separately, and compared exactly through order 4.")
     squared = [sum(R_0[j] * R_0[k - j] for j in range(k + 1)) for k in range(5)]
     holds = all(same(T_R[k], T_F[k]) and same(T_R[k], squared[k]) for k in range(5))
     doc.statement("for a sinusoid", "R0^2 = T_R = T_F", "equal through order 4", holds)
@@ -84,10 +91,9 @@ def numbers(doc: Document, model: ss.Model, symbolic: ss.Model) -> None:
 def slow_fast(doc: Document, model: ss.Model, symbolic: ss.Model, common: dict) -> ss.Model:
     doc.section("Fast fleas")
     doc.say("Fleas find a host within a day. Holding their equation at rest gives F, and removes c from the others.")
-    plain = ss.Model.equations(EQUATIONS, infected=list(NEW), new_infections=NEW)
-    F = plain.symbol("F")
-    doc.equation(F, fleas := sp.factor(sp.solve(plain.parse(EQUATIONS["F"]), F)[0]))
-    derived = {name: plain.parse(rate).subs(F, fleas) for name, rate in EQUATIONS.items() if name != "F"}
+    F, change = PLAIN.symbol("F"), PLAIN.parse(EQUATIONS["F"])
+    doc.equation(F, fleas := -change.subs(F, 0) / change.diff(F))
+    derived = {name: PLAIN.parse(rate).subs(F, fleas) for name, rate in EQUATIONS.items() if name != "F"}
     new = {"I": f"(1 - omega)*q*S/P*{RELEASE}", "H": f"omega*q*{RELEASE}"}
     published = {
         "S": f"r*P/(1 + P/K) - m*S - {new['I']} + e_1*n*I",
@@ -96,7 +102,7 @@ def slow_fast(doc: Document, model: ss.Model, symbolic: ss.Model, common: dict) 
         "H": f"{new['H']} - a*H",
     }
     for number, (name, rate) in enumerate(published.items(), 16):
-        doc.formula(f"({number}), the rate of {name}", plain.parse(rate), derived[name])
+        doc.formula(f"({number}), the rate of {name}", PLAIN.parse(rate), derived[name])
 
     doc.say("One compartment now carries the infection, so T is a ratio of means, whatever the amplitude.")
     values = {name: value for name, value in VALUES.items() if name != "c"}
@@ -133,10 +139,12 @@ def orbit(doc: Document, model: ss.Model, reduced: ss.Model) -> None:
     deaths = {"full model": weekly * calendar(full.states["H"]), "reduced model": weekly * calendar(fast.states["H"])}
     doc.plot("After the paper's figure 4.", months, deaths, xlabel="months from January", ylabel="human deaths a week")
     rats = {name: calendar(full.states[name]) for name in "SIR"}
-    rats["P"] = sum(rats.values())
+    rats["P"] = rats["S"] + rats["I"] + rats["R"]
     doc.plot("After the paper's figure 5.", months, rats, xlabel="months from January", ylabel="rats")
     peak, immune = deaths["full model"], rats["R"] / rats["P"]
     doc.not_reproducible("the orbit", "repeats every year", "repeats every year")
+    closes = all(abs(column[-1] / column[0] - 1) < 1e-5 for column in full.states.values())
+    doc.beyond("a year along the orbit", "returns to its start, to 5 digits", closes)
     found = f"{peak.max():.0f} in month {int(months[peak.argmax()]) % 12 + 1}"
     doc.not_reproducible("the peak of weekly deaths", "under 1000, in March or April", found)
     doc.not_reproducible("the fewest infected rats", "26", f"{rats['I'].min():.0f}")
