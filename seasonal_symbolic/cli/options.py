@@ -31,7 +31,16 @@ Output = Annotated[
 def load(source: str, settings: Sequence[str] | None) -> "Model":
     values = assignments(settings, "--set", "NAME=VALUE, such as epsilon=0.5")
     model: Model = ss.load(source)
-    return model.with_values(values) if values else model
+    if not values:
+        return model
+    from seasonal_symbolic.model.values import reached
+
+    model = model.with_values(values)
+    used = reached([*model.parameters, *model.pinned], model.relations)
+    for name in values:
+        if model.symbol(name) not in used:
+            raise ModelError(f"nothing uses the value of {name}", key="--set", remedy="Check the name.")
+    return model
 
 
 def assignments(texts: Sequence[str] | None, option: str, form: str) -> dict[str, str]:

@@ -20,6 +20,8 @@ _FIXED = re.compile(
     r"|(?P<sign>\*\*|[-+*/^,()\[\]{}])"
 )
 _BRACED = re.compile(r"_\{(\w+)\}")
+_RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙•](?!10(?:\^|\*\*|[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹]))([0-9]+)(?![0-9.])")
+"""British journals print 0.5 as 0·5."""
 _JOINED = re.compile(r"(?:sin|cos|exp)\(")
 _REMEDIES = {
     "\\": "Write names without a backslash, as beta or β.",
@@ -51,6 +53,9 @@ def tokens(text: str) -> tuple[Token, ...]:
             remedy="Name its parts in [definitions].",
         )
     visible = "".join(c for c in text.replace("\u2062", " ") if unicodedata.category(c) != "Cf")
+    if dotted := _RAISED_POINT.search(visible):
+        readings = f"Write {dotted[1]}.{dotted[2]} or {dotted[1]}*{dotted[2]}."
+        raise ModelError(f"{dotted[0]} can be read two ways", remedy=readings)
     text = _BRACED.sub(r"_\1", visible.translate(_PLAIN))
     found, place = [], 0
     while place < len(text):

@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -38,32 +39,30 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its code page had to be guessed.
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """The text with plain line ends. Unless an encoding is given or shown, what is not UTF-8 is Windows-1252.
 
-    >>> decode("février\\r\\n".encode("cp1252")), decode("β".encode("utf-16"))
-    (('février\\n', True), ('β', False))
+    >>> decode("février\\r\\n".encode("cp1252") + "β".encode()), decode("β".encode("utf-16"))
+    ('février\\nβ', 'β')
     """
-    guessed = False
     try:
-        text = content.decode(encoding or _unicode_encoding(content))
-    except (UnicodeError, LookupError, ValueError):
-        if encoding or _unicode_encoding(content) != "utf-8":
-            raise ModelError(
-                f"the file is not {quoted(encoding or 'Unicode')} text", remedy="Save it as UTF-8."
-            ) from None
-        text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        if known := encoding or _wide_encoding(content):
+            text = content.decode(known)
+        else:
+            text = content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+    except (LookupError, ValueError):
+        raise ModelError(f"the file is not {quoted(encoding or 'Unicode')} text", remedy="Save it as UTF-8.") from None
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ModelError("the file is not text", remedy="Save it as plain text in UTF-8.")
-    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text), guessed
+    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text)
 
 
-def _unicode_encoding(content: bytes) -> str:
+def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
     even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
     if max(even, odd) > len(content[:2000]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    return None

@@ -70,6 +70,8 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
     constants = [*death_rates.values(), *([] if stated is None else [stated])]
     symbols = set().union(*(part.free_symbols for part in parts + constants))
     _check_nothing_misplaced(specification, given, scope, symbols)
+    if not timing.seasonal:
+        _check_no_season_was_meant(parts, given["definitions"], scope)
     relations = {
         scope.meaning(name): constant(text, scope, f"values.{name}") for name, text in given["values"].values()
     }
@@ -155,6 +157,16 @@ def _check_nothing_misplaced(
                 needed |= reading.mentioned(text)
     tables.check_unused((name for name in given["values"] if name not in needed), "values")
     tables.check_unused(given["equations"], "equations")
+
+
+def _check_no_season_was_meant(parts: Iterable[sp.Expr], definitions: tables.Entries, scope: Scope) -> None:
+    for key, (name, _) in definitions.items():
+        if scope.definitions[key].has(TIME):
+            cause = f"no expression uses the season {name}, so nothing in the model varies with time"
+            raise ModelError(cause, key=f"definitions.{name}", remedy="Use it, or remove it.")
+    angles = {symbol.name for part in parts for node in part.atoms(*periods.CIRCULAR) for symbol in node.free_symbols}
+    for name in sorted(angles & {"T", "time"} - scope.valued):
+        raise ModelError(f"{name} is a plain name, so nothing in the model varies with time", remedy="Write time as t.")
 
 
 def _amplitude(

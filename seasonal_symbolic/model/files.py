@@ -25,6 +25,8 @@ _PIECE = re.compile(
     r"""|(?P<key>[^\s"“”„«‘#=,.{}\[\]]{1,200})(?=[^\S\n]*=)|[\w-]+""",
     re.MULTILINE,
 )
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+"""What comes along with a file that is copied from Markdown."""
 _SECTION = re.compile(r"^\s*\[data\.([^\s\"'\]]+)\]", re.MULTILINE)
 
 
@@ -72,7 +74,7 @@ def _find(model: Any) -> Path:
 def _specification(content: bytes) -> dict[str, Any]:
     if content.startswith((b"PK\x03\x04", b"{\\rtf")):
         raise ModelError("this is a document or a workbook, not a model file", remedy="Save the model as plain text.")
-    text, _ = decode(content)
+    text = _FENCE.sub("", decode(content))
     text = _SECTION.sub(r'[data."\1"]', _PIECE.sub(_standard, text))
     try:
         specification = tomllib.loads(text, parse_float=_number)
@@ -87,6 +89,8 @@ def _specification(content: bytes) -> dict[str, Any]:
 
 def _standard(match: re.Match[str]) -> str:
     """A piece of the file as TOML wants it: straight quotes, plain spaces, and quotes round a Greek key."""
+    if match.lastgroup == "kept" and match[0].startswith('"'):  # TOML would read \tau as a tab and au.
+        return re.sub(r"\\\\|\\(?=[btnfr][a-z])", r"\\\\", match[0])
     if match.lastgroup in ("double", "single"):
         return f'"{match[match.lastgroup]}"'
     if match.lastgroup == "key" and not re.fullmatch(r"[\w-]+", match[0], re.ASCII):

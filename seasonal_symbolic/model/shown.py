@@ -7,6 +7,7 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.expressions.names import listed
 from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.model.data.seasons import plot_readings
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
@@ -45,12 +46,9 @@ def model_json(model: "Model") -> dict[str, object]:
 
 def plot_data(model: "Model", path: PathLike) -> None:
     """Draw each of the model's tables with the curve that is used."""
-    from seasonal_symbolic.output.plots import data_with_curve
-
     if not model.data:
         raise ModelError("the model has no data to plot", remedy="Only a model with a [data.NAME] table has.")
-    notes = dict.fromkeys(filter(None, (reading._title() for reading in model.data.values())))
-    data_with_curve(path, {name: reading._drawing() for name, reading in model.data.items()}, title="; ".join(notes))
+    plot_readings(model.data.values(), path)
 
 
 def _structure(model: "Model") -> list[Block]:

@@ -72,6 +72,7 @@ def equations(specification: Mapping[str, Any], scope: Scope) -> Equations:
             written = tuple(map(operand, reading.summands(given, scope)))
             terms[scope.variables[key]] = tuple(term for term in written if term != 0)
             derivatives[scope.variables[key]] = total(written)
+    _check_keys_are_compartments(derivatives, scope)
     if "infected" not in specification:
         remedy = 'Add a line such as infected = ["E", "I"] at the top of the file.'
         raise ModelError("the infected compartments are not named", key="infected", remedy=remedy)
@@ -93,6 +94,17 @@ def equations(specification: Mapping[str, Any], scope: Scope) -> Equations:
                 remedy="Remove this line.",
             )
     return Equations(Frozen(derivatives), Frozen(terms), infected, Frozen(new), Frozen(free))
+
+
+def _check_keys_are_compartments(derivatives: Mapping[sp.Symbol, sp.Expr], scope: Scope) -> None:
+    """Refuse a key such as dS or dSdt, which would leave S a parameter."""
+    used = set().union(*(rate.free_symbols for rate in derivatives.values()))
+    for symbol in derivatives:
+        match = re.fullmatch(r"d(.+?)(?:_?dt)?|(.+?)_?dot", canonical(symbol.name))
+        stem = match[match.lastindex or 0] if match else ""
+        if symbol not in used and stem in scope.parameters.keys() - scope.valued:
+            cause = f"this is read as a compartment named {symbol}, and {stem} has no equation"
+            raise ModelError(cause, key=f"equations.{symbol}", remedy=f"Write the key as {stem} or d{stem}/dt.")
 
 
 def compartment(name: str, scope: Scope, key: str) -> sp.Symbol:
@@ -206,4 +218,8 @@ def replaced(structure: Structure, rule: Mapping[sp.Basic, sp.Basic]) -> Structu
             return Frozen({name: change(content) for name, content in part.items()})
         return part if isinstance(part, str) else part.xreplace(rule)
 
-    return replace(structure, **{field.name: change(getattr(structure, field.name)) for field in fields(structure)})
+    try:
+        changed = {field.name: change(getattr(structure, field.name)) for field in fields(structure)}
+    except ValueError:  # SymPy's min and max refuse what the parameters' signs have made complex.
+        raise ModelError("an argument of min or max is not real", remedy="Check the signs in it.") from None
+    return replace(structure, **changed)

@@ -37,7 +37,7 @@ def kind_of(specification: Mapping[str, Any]) -> str:
         found = " and ".join(f"[{kind}]" for kind in kinds) or "none"
         raise ModelError(
             f"a model has exactly one of [cycle], [equations], [kernel] and [steps], but this has {found}",
-            remedy="Keep one. The command examples prints files to start from.",
+            remedy=f"{'Keep' if kinds else 'Add'} one. The command examples prints files to start from.",
         )
     for key in _WITH_EQUATIONS:
         if key in specification and kinds != ["equations"]:

@@ -1,6 +1,6 @@
 """Values: resolved from one another, and turned into what is assumed of each parameter."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import sympy as sp
 
@@ -42,15 +42,21 @@ def assumed(symbol: sp.Symbol, value: sp.Expr | None, *, signed: bool) -> sp.Sym
     return sp.Symbol(symbol.name, nonnegative=True) if size == 0 else sp.Symbol(symbol.name, positive=True)
 
 
+def reached(symbols: Iterable[sp.Symbol], relations: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Symbol]:
+    """These symbols, and all that their values are written in terms of."""
+    queue = list(symbols)
+    seen = set(queue)
+    for symbol in queue:
+        queue += (new := sorted(relations.get(symbol, symbol).free_symbols - seen, key=str))
+        seen.update(new)
+    return queue
+
+
 def missing(
     wanted: Collection[sp.Symbol], relations: Mapping[sp.Symbol, sp.Expr], parameters: Collection[sp.Symbol]
 ) -> ModelError:
     """The refusal for parameters without values. It points to a value that nothing uses, which may be misspelt."""
-    reached, queue = set(wanted), list(wanted)
-    for symbol in queue:
-        queue += sorted(relations.get(symbol, symbol).free_symbols - reached, key=str)
-        reached.update(queue)
-    names = [symbol.name for symbol in queue if symbol not in relations]
+    names = [symbol.name for symbol in reached(wanted, relations) if symbol not in relations]
     needed = set(parameters).union(*(value.free_symbols for value in relations.values()))
     unused = [symbol.name for symbol in relations if symbol not in needed]
     remedy = f"Add {'it' if len(names) == 1 else 'them'} under [values], or with --set {names[0]}=VALUE."

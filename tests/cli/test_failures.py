@@ -78,6 +78,12 @@ def test_a_message_names_the_file_and_the_key_and_cannot_steer_the_terminal(run)
     assert message.startswith("Error: m.toml: cycle.stages[2]: ") and message[:-1].isprintable()
 
 
+def test_a_setting_that_would_change_nothing(run):
+    Path("m.toml").write_text('[cycle]\nstages = ["a*exp(-x)"]\n[values]\na = "2*b"\nb = 1\nc = 1')
+    assert "nothing uses the value of c" in run("solve m.toml --set c=3", 2).stderr
+    assert "R_0 = 6.00" in run("solve m.toml --set c=3 --set b=c").stdout
+
+
 def test_too_few_digits_are_printed_and_exit_with_1(run, monkeypatch):
     short = replace(ss.solve(ss.load("sir")), digits=3)
     monkeypatch.setattr(import_module("seasonal_symbolic.api.solve"), "solve", lambda *_, **__: short)

@@ -71,8 +71,10 @@ def test_signs(load):
         CYCLE.replace("\n", "\r").encode("cp1252"),
         CYCLE.replace(' "', " “").replace('["', "[“").replace('"', "”").encode("cp1252"),
         CYCLE.replace(" = ", "\xa0= ").replace("-", "−").replace("*", "·"),
+        f"```toml\n{CYCLE}```\n",
+        CYCLE.replace("*", "·").encode() + "# année".encode("cp1252"),
     ],
-    ids=["mark", "UTF-16", "code page", "curly quotes", "typography"],
+    ids=["mark", "UTF-16", "code page", "curly quotes", "typography", "fence", "two encodings"],
 )
 def test_files_as_they_are_saved(load, content):
     model, clean = load(content), load(CYCLE)
@@ -153,6 +155,27 @@ def test_mistakes(load, text, old, new, message):
 
 def chain(text, **shapes):
     return ss.Model.equations("dS/dt = m - m*S - b*S*I\n" + text, infected="I", erlang=shapes)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("- mu*S", "- 0·02*S", r"0·02 can be read two ways. Write 0.02 or 0\*02"),
+        ("- mu*S", r"- \nu S", "without a backslash"),
+        ("beta*", "b_0*", "no expression uses the season beta"),
+        ("pi*t", "pi*T", "Write time as t"),
+        ('S = "', 'dSdt = "', "Write the key as S or dS/dt"),
+        ("gamma", "max(1, log(-gamma))", "not real"),
+    ],
+)
+def test_slips_that_would_give_another_model(load, old, new, message):
+    with pytest.raises(ss.ModelError, match=message):
+        load(SIR.replace(old, new))
+
+
+def test_a_raised_dot_before_a_power_of_ten_is_a_product():
+    model = ss.load("sir")
+    assert [model.parse(text) for text in ("2·10²", "2.5·4", "2 · 5", "2·10^3")] == [200, 10, 10, 2000]
 
 
 def test_a_chain_speeds_up_progression_but_not_death():

@@ -19,8 +19,8 @@ from seasonal_symbolic.model.data.numerals import MISSING, is_number, number, nu
 from seasonal_symbolic.model.data.options import Options
 
 _UNITS = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
-_CODES = frozenset(map(Fraction, ("-99", "-99.9", "-99.99", "-999", "-999.9", "-999.99", "-9999", "-9999.9", "-99999")))
-"""Numbers by which weather records mark a missing value."""
+_CODES = frozenset(map(Fraction, ("99", "99.9", "99.99", "999", "999.9", "999.99", "9999", "9999.9", "99999")))
+"""Numbers by which weather records mark a missing value: with a minus sign, or far above all other values."""
 
 
 class Averages(NamedTuple):
@@ -50,14 +50,14 @@ def runs(numbers: Iterable[int]) -> str:
 def average(table: Table, sheet: Sheet, options: Options) -> Averages:
     _select(table, options)
     chosen = columns.choose(table, options)
-    interrupted = _leave_out_unlabelled(table, chosen)
+    _leave_out_unlabelled(table, chosen)
     rows, entries = table.rows, _entries(table, chosen)
     calendar = place(entries, None if chosen.time is None else words.unit(table.header[chosen.time]), options)
-    calendar = _in_turn(calendar) if not interrupted and not _groups(table, chosen, rows) else calendar
+    calendar = _in_turn(calendar) if _is_one_run(table) and not _groups(table, chosen, rows) else calendar
     present = [k for k, row in enumerate(rows) if not _is_missing(row.cell(chosen.value), options)]
     used = [rows[k] for k in present]
     values = numbers(used, chosen.value, sheet, options.decimal)
-    if options.missing is None:
+    if options.missing is None or options.markers and not any(is_number(str(mark)) for mark in options.markers):
         _check_codes(used, values, chosen.value)
     if options.repeats is None:
         _check_repeats(table, chosen, [(rows[k], entries[k], calendar.labels[k], calendar.places[k]) for k in present])
@@ -79,11 +79,15 @@ def _mean(values: Sequence[Fraction]) -> Fraction:
 def _same(cell: str, wanted: object) -> bool:
     if words.folded(cell) == words.folded(str(wanted)):
         return True
-    return not isinstance(wanted, str) and number(str(wanted), ".") in {number(cell, "."), number(cell, ",")} - {None}
+    return not isinstance(wanted, str) and _same_number(cell, wanted)
+
+
+def _same_number(cell: str, wanted: object) -> bool:
+    return number(str(wanted), ".") in {number(cell, "."), number(cell, ",")} - {None}
 
 
 def _is_missing(cell: str, options: Options) -> bool:
-    return cell.lower() in MISSING or any(_same(cell, marker) for marker in options.markers)
+    return cell.lower() in MISSING or any(_same(cell, mark) or _same_number(cell, mark) for mark in options.markers)
 
 
 def _select(table: Table, options: Options) -> None:
@@ -99,20 +103,20 @@ def _select(table: Table, options: Options) -> None:
         table.leave_out([row for row in table.rows if row.cell(column) not in matches], "not chosen by where")
 
 
-def _leave_out_unlabelled(table: Table, chosen: Columns) -> bool:
-    """Leave out totals and notes, and refuse any other row without a time. True if a note is amid the rows."""
+def _leave_out_unlabelled(table: Table, chosen: Columns) -> None:
+    """Leave out totals and notes, and refuse any other row without a time."""
     totals, notes, kept = [], [], list[Row]()
     for row in table.rows:
         time, value = "" if chosen.time is None else row.cell(chosen.time), row.cell(chosen.value)
         marks = [time or " ".join(row.cells).strip(), *([] if chosen.year is None else [row.cell(chosen.year)])]
-        if any(words.is_total(mark) and not label(mark) for mark in marks) and value != table.header[chosen.value]:
+        is_named = any(words.is_total(mark) and not label(mark) for mark in marks)
+        is_last = not time and row is table.rows[-1]
+        if is_named and value != table.header[chosen.value] or is_last and _is_sum(value, kept, chosen.value):
             totals.append(row)
         elif chosen.time is None or label(time) and (value or not words.is_year(time)):
             kept.append(row)
         elif not is_number(value) or value == table.header[chosen.value] or words.is_year(value) and ":" in time:
             notes.append(row)
-        elif not time and row is table.rows[-1] and _is_sum(value, [other.cell(chosen.value) for other in kept]):
-            totals.append(row)
         else:
             cause = f"{quoted(time)} in row {row.number} is not a month, a week, a day or a date"
             remedy = "Correct the row, start it with # to leave it out, or name the column of times with the key time."
@@ -121,18 +125,25 @@ def _leave_out_unlabelled(table: Table, chosen: Columns) -> bool:
         raise ModelError("no row has both a time and a value", remedy="Name the columns with the keys time and value.")
     table.leave_out(totals, "totals")
     table.leave_out(notes, "titles and notes")
-    return any(kept[0].number < row.number < kept[-1].number for row in notes + totals)
 
 
-def _is_sum(total: str, cells: Sequence[str]) -> bool:
-    for mark in ".,":
+def _is_one_run(table: Table) -> bool:
+    """Whether the rows go down the page with no note or total amid them, which might start another series."""
+    breaks = (number for reason in ("totals", "titles and notes") for number in table.left_out.get(reason, ()))
+    return not table.is_turned and not any(table.rows[0].number < number < table.rows[-1].number for number in breaks)
+
+
+def _is_sum(total: str, rows: Sequence[Row], column: int) -> bool:
+    for mark in ".," * (len(rows) >= 12):
         stated = number(total, mark)
-        if stated and abs(sum(number(cell, mark) or 0 for cell in cells) / stated - 1) < 1e-9:
+        if stated and abs(sum(number(row.cell(column), mark) or 0 for row in rows) / stated - 1) < 1e-9:
             return True
     return False
 
 
 def _entries(table: Table, chosen: Columns) -> list[Entry]:
+    if chosen.year is not None:
+        _check_spans(table.rows, chosen.year)
     entries, year = [], None
     for place_, row in enumerate(table.rows, 1):
         text = str(place_) if chosen.time is None else row.cell(chosen.time)
@@ -145,6 +156,16 @@ def _entries(table: Table, chosen: Columns) -> list[Entry]:
             text = f"{text} {row.cell(chosen.day)}"
         entries.append(Entry(row.number, text, found._replace(year=found.year or year)))
     return entries
+
+
+def _check_spans(rows: Sequence[Row], column: int) -> None:
+    """Refuse an average over 1991-2020 among other years. A season such as 2019-2020 counts as one year."""
+    years = {row.cell(column): row for row in reversed(rows) if row.cell(column)}
+    for text, row in years.items():
+        span = re.fullmatch(r"(\d{4}) ?[-–/] ?(\d{4})", text)
+        if span and int(span[2]) > int(span[1]) + 1 and len(years) > 1:
+            cause = f"{quoted(text)} in row {row.number} is a span of years, beside other years"
+            raise ModelError(cause, remedy="Remove it, or choose it with the key where.")
 
 
 def _whole(row: Row, column: int, what: str) -> int:
@@ -174,10 +195,12 @@ def _groups(table: Table, chosen: Columns, rows: Sequence[Row]) -> list[int]:
 
 
 def _check_codes(rows: Sequence[Row], values: Sequence[Fraction], column: int) -> None:
+    largest = max((abs(value) for value in values if abs(value) not in _CODES), default=0)
     for row, value in zip(rows, values, strict=True):
-        if value < 0 and value in _CODES:
+        if abs(value) in _CODES and (value < 0 or value > max(100, 5 * largest)):
             cause = f"{quoted(row.cell(column))} in row {row.number} looks like a code for a missing value"
-            raise ModelError(cause, remedy=f"Give missing = {float(value):g} if it is, or missing = [] if it is not.")
+            remedy = f"Add {float(value):g} to the key missing if it is, as in missing = {float(value):g}."
+            raise ModelError(cause, remedy=f"{remedy} If it is not, give missing = [].")
 
 
 def _check_repeats(

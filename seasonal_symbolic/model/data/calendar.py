@@ -40,7 +40,7 @@ def place(entries: Sequence[Entry], unit: str | None, options: Options) -> Calen
     """Where the entries fall. The unit is the one that their header names."""
     if all(entry.label.form == "number" for entry in entries):
         entries = _unpacked(entries)
-    entries = _in_order(_named(entries), options.dates)
+    entries = _in_order(_named(entries if options.dates else _months_first(entries)), options.dates)
     forms = {entry.label.form for entry in entries}
     if forms == {"date"}:
         return _by_date(entries, options.parts)
@@ -70,6 +70,16 @@ def _unpacked(entries: Sequence[Entry]) -> Sequence[Entry]:
     if not all(is_packed(entry.label.numbers[0]) for entry in entries):
         return entries
     return [entry._replace(label=unpack(entry.label.numbers[0])) for entry in entries]
+
+
+def _months_first(entries: Sequence[Entry]) -> Sequence[Entry]:
+    """01/15 is as Jan-15, in a column whose first numbers can be months and whose second cannot."""
+    pairs = [entry.label.numbers for entry in entries if entry.label.form == "slashed"]
+    if len(pairs) < len(entries) or any(len(pair) != 2 or not 1 <= pair[0] <= 12 for pair in pairs):
+        return entries
+    if all(1 <= second <= 12 for _, second in pairs):
+        return entries
+    return [entry._replace(label=entry.label._replace(form="named")) for entry in entries]
 
 
 def _named(entries: Sequence[Entry]) -> list[Entry]:
@@ -140,6 +150,8 @@ def _by_number(entries: Sequence[Entry], unit: str | None, parts: int | None) ->
         notes.append("Week 0 is averaged into week 1.")
     years = [entry.label.year for entry in entries]
     if high >= 2 * count - 1 and len(set(numbers)) > high / 2 and not any(years):
+        if not unit:
+            check_whole_periods(high + (low == 0), count)
         first = min(low, 1)
         running = [divmod(entry.label.numbers[0] - first, count) for entry in entries]
         years, numbers = [turn + 1 for turn, _ in running], [part + 1 for _, part in running]
@@ -158,6 +170,13 @@ def _by_number(entries: Sequence[Entry], unit: str | None, parts: int | None) ->
         (year, (2 * min(number, count) - 1) * cut // (2 * count)) for year, number in zip(years, numbers, strict=True)
     ]
     return Calendar(cut, places, [entry.label._replace(form="number") for entry in entries], tuple(notes))
+
+
+def check_whole_periods(size: int, parts: int) -> None:
+    """Refuse a run of values with no unit of time, unless it can only be several periods of so many parts."""
+    if size > parts and (size % parts or size in (52, 365, 366)):
+        cause = f"{size} values in a row may be one period to average into {parts} parts, or several periods of {parts}"
+        raise ModelError(cause, remedy="Give each value its date, or label it as in month 1, week 1 or day 1.")
 
 
 def _count(highest: Entry, low: int) -> int:

@@ -65,7 +65,7 @@ def read_sheet(path: Path, *, sheet: str | int | None = None, encoding: str | No
         raise ModelError("this is an old or a locked Office file", remedy="Save it as .xlsx or CSV, with no password.")
     if sheet is not None:
         raise ModelError("a text file has no sheets", remedy="Remove the key sheet.")
-    return split(decode(content, encoding)[0])
+    return split(decode(content, encoding))
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -38,7 +38,10 @@ def choose(table: Table, options: Options) -> Columns:
     if value is not None and value == time:
         raise ModelError("time and value name the same column", remedy="Give each its own.")
     if len(samples) == 1 and time is None and value in (None, *samples):
-        return Columns(None, next(iter(samples)))
+        (only,) = samples
+        if value is None and words.unit(table.header[only]):
+            raise _no_values(table, only)
+        return Columns(None, only)
     free = {column: cells for column, cells in samples.items() if column not in (time, value)}
     clocks = [column for column, cells in free.items() if _is_time(table.header[column], cells)]
     numeric = [column for column, cells in free.items() if column not in clocks and _is_numeric(cells)]
@@ -50,9 +53,10 @@ def choose(table: Table, options: Options) -> Columns:
         time = _time(table, [column for column in clocks if column != day], numeric, options)
     day = day if _is_months(table.header[time], samples.get(time, [])) else None
     if value is None:
-        value = _value(table, [column for column in numeric if column != time])
-    if value is None:
-        return _stacked(table, time, [column for column in numeric if column != time], day)
+        numeric = [column for column in numeric if column != time]
+        if (value := _value(table, numeric)) is None:
+            return _stacked(table, time, numeric, day)
+        _check_not_labels(table, value, [k for k in table.columns if k not in (time, value, year, day)])
     return Columns(time, value, year, day)
 
 
@@ -112,6 +116,7 @@ def _time(table: Table, clocks: list[int], numeric: list[int], options: Options)
         numeric = [k for k in numeric if not _is_row_count(table, k) or len(numeric) < 3]
         labelled = [k for k in numeric if _mostly([label(cell) for cell in table.sample(k)])]
         clocks = [k for k in labelled if _counts_parts(table, k, options.parts)] or labelled[:1]
+        clocks += [k for k in table.columns if clocks and _names_each_row(table, k)]
     if len(clocks) > 1:
         cause = f"the columns {listed(map(table.name, clocks))} could each hold the times"
         raise ModelError(cause, remedy=f"Choose one, as in time = {table.name(clocks[0])}.")
@@ -119,6 +124,12 @@ def _time(table: Table, clocks: list[int], numeric: list[int], options: Options)
         cause = f"none of the columns {listed(map(table.name, table.columns))} holds months, weeks, days or dates"
         raise ModelError(cause, remedy="Add one, or name it with the key time.")
     return clocks[0]
+
+
+def _names_each_row(table: Table, column: int) -> bool:
+    """Whether a column of text differs from row to row, as times in an unknown language would."""
+    cells = table.sample(column)
+    return not _is_numeric(cells) and len(set(cells)) >= 12 and 2 * len(cells) > min(len(table.rows), 500)
 
 
 def _say_the_same(rows: Sequence[Row], first: int, second: int) -> bool:
@@ -141,11 +152,25 @@ def _value(table: Table, numeric: list[int]) -> int | None:
     if not numeric:
         raise ModelError("no column beside the times holds numbers", remedy="Add one, or name it with the key value.")
     yearly = [table.header[k] for k in numeric if not words.is_total(table.header[k])]
-    if yearly and all(map(words.is_year, yearly)) and len(set(yearly)) == len(yearly):
+    if all(map(words.is_year, yearly)) and len(set(yearly)) == len(yearly) > 1:
         return None
     best = max(numeric, key=lambda k: _mostly([is_number(cell) for cell in table.sample(k)]))
     cause = f"the columns {listed(map(table.name, numeric))} could each hold the values"
     raise ModelError(cause, remedy=f"Choose one, as in value = {table.name(best)}.")
+
+
+def _check_not_labels(table: Table, column: int, others: Sequence[int]) -> None:
+    """Refuse a trap's number, a row count or a year as the values, if the true ones seem empty or unreadable."""
+    cells = table.sample(column)
+    is_label = len(set(cells)) == 1 or _whole(cells) == list(range(1, len(cells) + 1))
+    spoilt = any(table.header[k] and all(re.search(r"\d", cell) for cell in table.sample(k)) for k in others)
+    if is_label and spoilt or not table.header[column] and len(set(cells)) < 6 and all(map(words.is_year, cells)):
+        raise _no_values(table, column)
+
+
+def _no_values(table: Table, column: int) -> ModelError:
+    cause = f"column {table.name(column)} seems to label the rows, and no other holds numbers"
+    return ModelError(cause, remedy=f"Add the values or, if these are they, give value = {table.name(column)}.")
 
 
 def _stacked(table: Table, time: int, numeric: list[int], day: int | None) -> Columns:

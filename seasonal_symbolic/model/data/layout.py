@@ -1,5 +1,7 @@
 """Where the table is among the rows: its header and its body, turned so that time runs down it."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -27,6 +29,8 @@ class Table:
     """The columns of times and of values, where the layout leaves no choice."""
     reading: str = ""
     """How the summary names those two."""
+    is_turned: bool = False
+    """Whether time ran across the page."""
 
     def leave_out(self, rows: Sequence[Row], reason: str) -> None:
         if rows:
@@ -148,8 +152,12 @@ def _check_widths(rows: Sequence[Row], titles: int, delimiter: str) -> None:
     if delimiter not in (",", " ") or not rows:
         return
     usual = sorted(len(row.cells) for row in rows)[len(rows) // 2]
+    filled = Counter(k for row in rows for k, cell in enumerate(row.cells) if is_number(cell))
     for row in rows:
-        if delimiter == "," and any(map(is_number, row.cells[titles or min(len(row.cells), usual) :])):
+        spills = any(map(is_number, row.cells[titles or usual :]))
+        if len(row.cells) > usual and re.search(r"(^|,)-?\d+,\d", ",".join(row.cells)):  # Into a column of remarks.
+            spills |= any(is_number(cell) and 2 * filled[k] < len(rows) for k, cell in enumerate(row.cells))
+        if delimiter == "," and spills:
             remedy = "If a comma is part of a number, put the number in quotes or part the cells by semicolons."
             raise ModelError(f"row {row.number} has more cells than the table has columns", remedy=remedy)
         is_shifted = 1 < len(row.cells) < usual or any(map(is_number, row.cells[usual:]))
@@ -171,6 +179,17 @@ def _times_across(row: Row, below: Sequence[Row], *, is_first: bool) -> list[int
     return list(labels) if is_year and not is_long and (is_first or not is_number(row.cells[0])) else []
 
 
+def _are_summed_up(table: Table, totals: Sequence[Row], across: Sequence[int]) -> bool:
+    """Whether these rows only sum the others up. Beside one other row, "Mean" may be the very one that is wanted."""
+    others = len(table.rows) - len(totals)
+    return others > 1 or others == 1 and all(len({row.cell(k) for row in table.rows}) == 1 for k in across)
+
+
+def _tells_rows_apart(table: Table, column: int) -> bool:
+    """Whether a column to the right of the values holds years or names, rather than sums."""
+    return words.unit(table.header[column]) == "year" or not any(map(is_number, table.sample(column)))
+
+
 def _turned(table: Table, across: list[int], options: Options) -> Table:
     """One row for each cell under a label of time."""
     table.leave_out([row for row in table.rows if not any(row.cell(k) for k in across)], "titles and notes")
@@ -188,8 +207,8 @@ def _turned(table: Table, across: list[int], options: Options) -> Table:
         table.leave_out(rest, "not chosen")
     elif not options.where:
         totals = [row for row in table.rows if any(words.is_total(row.cell(k)) for k in others if k < across[0])]
-        table.leave_out(totals if len(totals) < len(table.rows) else [], "totals")
-    before = [k for k in others if k < across[0] or words.unit(table.header[k]) == "year" or options.where]
+        table.leave_out(totals if _are_summed_up(table, totals, across) else [], "totals")
+    before = [k for k in others if k < across[0] or options.where or _tells_rows_apart(table, k)]
     rows = [
         Row(row.number, (*(row.cell(k) for k in before), table.header[column], row.cell(column)))
         for row in table.rows
@@ -197,4 +216,4 @@ def _turned(table: Table, across: list[int], options: Options) -> Table:
     ]
     header = [table.header[k] for k in before]
     reading = f"times across the header, from {quoted(table.header[across[0]])} to {quoted(table.header[across[-1]])}"
-    return Table([*header, "", ""], rows, table.left_out, len(header), len(header) + 1, reading)
+    return Table([*header, "", ""], rows, table.left_out, len(header), len(header) + 1, reading, is_turned=True)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -77,9 +77,7 @@ class Reading:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the data and the curve that is used, as PNG, PDF or SVG."""
-        from seasonal_symbolic.output.plots import data_with_curve
-
-        data_with_curve(path, {self.name: self._drawing()}, title=self._title())
+        plot_readings([self], path)
 
     def _title(self) -> str | None:
         notes = ["counts times the death rate, and the emergence"] * (self._data.shape == "emergence")
@@ -106,6 +104,13 @@ class Reading:
             scale = max(abs(self.mean), sp.Float(abs(self._curve.first)))
             curve = curves.trigonometric(self.mean, [self._curve.first], scale)
         return replace(self, _curve=curve, _note="The curve is cut down to one sinusoid.")
+
+
+def plot_readings(readings: Collection[Reading], path: str | os.PathLike[str]) -> None:
+    from seasonal_symbolic.output.plots import data_with_curve
+
+    notes = dict.fromkeys(filter(None, (reading._title() for reading in readings)))
+    data_with_curve(path, {reading.name: reading._drawing() for reading in readings}, title="; ".join(notes))
 
 
 def read_season(

@@ -11,6 +11,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.expressions.arithmetic import exact
 from seasonal_symbolic.expressions.names import quoted
 from seasonal_symbolic.model.data.averages import Averages, average
+from seasonal_symbolic.model.data.calendar import check_whole_periods
 from seasonal_symbolic.model.data.cells import Row, Sheet, Typed, check_size, read_sheet
 from seasonal_symbolic.model.data.layout import Table, find_table
 from seasonal_symbolic.model.data.options import MAX_PARTS, Options, check_choice
@@ -140,7 +141,7 @@ def _from_arrays(values: Any, times: Any, options: Options) -> Averages:
         cells = list(map(_value, _listed(values)))
     if times is None:
         check_count(len(cells), "the number of values", 1, MAX_PARTS)
-        parts = options.parts or len(cells)
+        check_whole_periods(len(cells), parts := options.parts or len(cells))
         options, labels = Options(parts=parts, missing=()), [str(place % parts + 1) for place in range(len(cells))]
     else:
         with located(key="times"):

@@ -179,6 +179,15 @@ AMBIGUOUS = [
     ("set,taken,n\n" + by_month("2020-01-01,2020-{2}-15,{1}"), "time = ", {"time": "taken"}),
     (f"what,{WIDE}rain,{'1,' * 11}1\nflies,{ROW}", "where", {"value": "flies"}),
     (CLEAN + "Jan,-999\n", "row 14.*missing = -999", {"missing": -999}),
+    (CLEAN + "Jan,9999.9\n", "row 14.*missing = 9999.9", {"missing": 9999.9}),
+    (CLEAN + "Jan,-999.0\n", "row 14.*missing = -999", {"missing": "-999"}),
+    (f",{WIDE}Mean temperature,{ROW}Rain,{'1,' * 11}1\n", "several series", {"value": "Mean temperature"}),
+    (f"{WIDE[:-1]},kind\n{ROW[:-1]},a\n{'1,' * 12}b\n", 'where = { kind = "a" }', {"where": {"kind": "a"}}),
+    (WIDE + ROW + ROW, 'repeats = "mean"', {"repeats": "mean"}),
+    (CLEAN + "# females\n" + by_month("{0},{1}"), 'repeats = "mean"', {"repeats": "mean"}),
+    ("month,2020,mean\n" + by_month("{0},7,{1}"), "could each hold the values", {"value": "mean"}),
+    ("id,when,n\n" + by_month("{2},mid {0},{1}"), '"id", "when" could each hold the times', {"time": "id"}),
+    ("days\n" + by_month("{1}"), 'value = "days"', {"value": "days"}),
     (CLEAN + "Jan,lost\n", '"lost" in row 14', {"missing": ["lost"]}),
 ]
 
@@ -219,6 +228,11 @@ REFUSED = [
     (by_date("%F", count=200), "200 of the 365 days"),
     (by_date("%F").replace("02-28", "02-30"), '"2021-02-30" in row 60 is not a date'),
     ("month a b\n" + by_month("{0} {1} 7").replace("95 ", ""), "row 9 has 2 cells"),
+    ("month,n\n" + by_month("{2},"), '"month" seems to label the rows'),
+    ("trap,month,n\n" + by_month("7,{0},about {1}"), '"trap" seems to label the rows'),
+    (by_month("2020,{2}"), "column 1 seems to label the rows"),
+    ("month,n,notes\n" + by_month("{0},{1},ok").replace("1210.5", "1,210"), "row 10 has more cells"),
+    (f"year,{WIDE}2019,{ROW}1991-2020,{ROW}", '"1991-2020" in row 3 is a span'),
     (b"\xd0\xcf\x11\xe0", "xlsx"),
     (b"PK\x03\x04", "workbook"),
     (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(200)), "not text"),
@@ -230,6 +244,34 @@ REFUSED = [
 def test_refusals(read, content, message):
     with pytest.raises(ModelError, match=message):
         read(content)
+
+
+def test_one_mark_for_missing_values_does_not_hide_another(read):
+    with pytest.raises(ModelError, match='"-999" in row 15 looks like a code'):
+        read(CLEAN + "Jan,-\nJan,-999\n", missing="-")
+
+
+def test_parts_of_a_run_without_a_unit(read):
+    days = lines("{},{}.5", range(1, 366), range(365))
+    for attempt in (lambda: read("t,n\n" + days, parts=12), lambda: Data(range(365), parts=12)):
+        with pytest.raises(ModelError, match="365 values in a row may be one period"):
+            attempt()
+    assert read("day,n\n" + days, parts=5).values[0] == Fraction(73, 2)
+    assert Data(range(365), times=[f"day {k}" for k in range(1, 366)], parts=5).values[0] == 36
+    assert read(by_month("{1}") * 2, parts=12).values == Data(VALUES * 2, parts=12).values == VALUES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        by_month("{2:02}/19,0") + by_month("{2:02}/20,{1}", DOUBLE),
+        by_month("{1}") + "1445\n",
+        f"year,{WIDE}2019/20,{ROW}Total,{ROW}",
+        f"years,{WIDE}1991-2020,{ROW}",
+    ],
+)
+def test_short_years_totals_and_normals(read, text):
+    assert read(text).values == VALUES
 
 
 def test_an_empty_cell_in_aligned_columns_shifts_nothing(read):
