@@ -33,6 +33,10 @@ MAX_COUNT = 10**9
 MAX_EVENTS_SHOWN = 60
 
 _READINGS = {"infection": "new infection: the source stays", "birth": "birth: the source stays", "move": "move"}
+_SHARES = (
+    "The compartments look like shares of a population. The chance is right only if all the infected compartments "
+    "count individuals, or are in one unit: otherwise write the equations in numbers."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,7 +144,7 @@ def extinction(
         None if inputs.is_several(at) else fine[0],
         digits,
         formula,
-        tuple(dict.fromkeys(reading.warnings)),
+        tuple(dict.fromkeys(reading.warnings + [_SHARES] * reading.may_mix_units)),
         _model=model,
         _events=tuple(event for event in reading.events if event.kind != "loss"),
         _counts=counts,

@@ -77,22 +77,51 @@ class Reading:
         self._tangent = Tangent(dict.fromkeys(self.linear.infected, sp.S.Zero))
         self._placer = Placer(self.linear.uninfected.known, self.flows)
         self._related = {x: value for x, value in model.relations.items() if value.free_symbols}
-        found = [event for x in self.linear.infected for event in self._written(x)]
+        self._spent: dict[Event, sp.Expr] = {}
+        """New infections that use up their source, each with the rate of the loss that says so."""
+        found = [event for x in self.linear.infected for event in (*self._infections(x), *self._written(x))]
         self.state = self.linear.uninfected.state(set().union(*(event.rate.free_symbols for event in found)))
         self._rates = [event.rate for event in found]
         found = [event for event in found if self._heights(event.rate).any()]
         for pairs, kind in stated.items():
-            if not any((e.source, e.target) in pairs and e.kind == "move" for e in found):
-                cause = f"the equation for {pairs[0][1]} has no gain from {pairs[0][0]} besides new infections"
+            gains = [e for e in found if (e.source, e.target) in pairs and e.source != e.target]
+            if not gains:
+                cause = f"the equation for {pairs[0][1]} has no gain from {pairs[0][0]} that could be a move"
                 raise ModelError(cause, key=f"{kind}s", remedy="Write SOURCE:TARGET, in that order.")
+            if kind == "move" and all(e.kind == "infection" for e in gains):
+                found = [replace(e, kind="move") if e in gains else e for e in found]
         self.events = [event for x in self.linear.infected for event in self._read([e for e in found if e.source == x])]
 
+    def _infections(self, x: sp.Symbol) -> Iterator[Event]:
+        """The new infections of x. Those that use up their source, as a virus that enters a cell does, are moves."""
+        order, slopes = self.linear.infected, self._tangent(self.linear.new_infections.get(x, sp.S.Zero))[1]
+        for y, rate in zip(order, self.linear.F[order.index(x), :], strict=True):
+            parts = summands(slopes[y]) if rate != 0 and y != x else []
+            if spent := {part: loss for part in parts if (loss := self._using_up(y, part)) != 0}:
+                rate = self._placer.entry(sp.Add(*(part for part in parts if part not in spent)))
+                move = Event(y, x, self._placer.entry(sp.Add(*spent)), "move")
+                self._spent[move] = self._placer.entry(sp.Add(*set(spent.values())))
+                yield move
+            if rate != 0:
+                yield Event(y, x, rate, "infection")
+
+    def _using_up(self, source: sp.Symbol, infection: sp.Expr) -> sp.Expr:
+        """The source's loss at the very rate of infection, or by the same contacts, before the state is put in."""
+        slopes = (self._tangent(term)[1].get(source, sp.S.Zero) for term in self.flows.pieces[source])
+        losses = [-part for slope in slopes for part in summands(slope) if direction(part) < 0 and not part.is_number]
+
+        def by_contact(rate: sp.Expr) -> bool:
+            return bool(self.flows.held(rate)) and not all(map(self.flows.held, _factors(rate)))
+
+        def matches(loss: sp.Expr) -> bool:
+            alike = draws_on(infection, loss) or draws_on(loss, infection)
+            return loss == infection or alike and by_contact(loss) and by_contact(infection)
+
+        return sp.Add(*filter(matches, losses))
+
     def _written(self, x: sp.Symbol) -> Iterator[Event]:
-        """The events in one equation, with each gain from another compartment as a move for now."""
+        """The other events in one equation, with each gain from another compartment as a move for now."""
         row, order = self.linear.infected.index(x), self.linear.infected
-        yield from (
-            Event(y, x, rate, "infection") for y, rate in zip(order, self.linear.F[row, :], strict=True) if rate != 0
-        )
         new = set(sp.Add.make_args(self.linear.new_infections.get(x, sp.S.Zero))) - {sp.S.Zero}
         parts = [part for term in self.flows.pieces[x] if term not in new for part in self._slopes(term)]
         if sum(term in new for term in self.flows.pieces[x]) != len(new):
@@ -146,6 +175,10 @@ class Reading:
     def _kind(self, gain: Event, gains: list[Event], losses: list[sp.Expr]) -> Kind:
         if (gain.source, gain.target) in self.stated:
             return self.stated[gain.source, gain.target]
+        if gain in self._spent:
+            if (self._heights(gain.rate) > SLACK * self._heights(self._spent[gain])).any():
+                raise _unclear(gain, f"the loss at the rate {self._spent[gain]} pays for a part of it only")
+            return "move"
         losses = [part for loss in losses for part in self._plain(loss)]
         kinds = {self._part_kind(part, gain, gains, losses) for part in self._plain(gain.rate)}
         if len(kinds) > 1:
@@ -191,6 +224,20 @@ class Reading:
         if rate.is_number or loss.is_number:
             return bool(np.allclose(self._heights(rate), self._heights(loss), rtol=1e-12, atol=0))
         return bool(_symbols(rate) & _symbols(loss))
+
+    @property
+    def may_mix_units(self) -> bool:
+        """Whether a population looks like a share of 1, while cases act across populations."""
+        across = [event for event in self.events if event.source != event.target and event.kind != "move"]
+        terms = self.linear.new_infections
+        pools = {self.flows.held(term).difference(self._tangent(term)[1]) or frozenset([x]) for x, term in terms.items()}
+        if not any(event.kind == "birth" or len(pools) > 1 for event in across):
+            return False
+        brackets = (bracket for term in terms.values() for bracket in term.atoms(sp.Add))
+        if any(1 in bracket.args and any(-x in bracket.args for x in self.flows.infected) for bracket in brackets):
+            return True
+        sizes = (self._placer.entry(x) for pool in pools for x in pool - self.flows.infected)
+        return any(0 < max(self._heights(size)) <= 1 for size in sizes if size.free_symbols <= self._samples.keys())
 
     @cached_property
     def _recoveries(self) -> dict[sp.Symbol, list[sp.Expr]]:

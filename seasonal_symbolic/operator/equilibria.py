@@ -220,7 +220,14 @@ class _Solver:
         pivots = self._pivots(factor, unknowns)
         return int(pivots[0][1].has(*unknowns)) if pivots else 1 + len(factor.free_symbols & set(unknowns))
 
+    def _is_total(self, factor: sp.Expr, unknowns: Sequence[sp.Symbol]) -> bool:
+        """Whether it is a sum such as S + R, which is 0 only if each compartment in it is."""
+        terms = (term.as_independent(*unknowns, as_Add=False) for term in factor.args)
+        return bool(factor.is_Add) and all(x in unknowns and is_evident(weight, self.values) for weight, x in terms)
+
     def _follow(self, factor: sp.Expr, others: list[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[_Root]:
+        if self._is_total(factor, unknowns):
+            return self.roots([*factor.args, *others], unknowns)
         found: list[_Root] = []
         if pivots := self._pivots(factor, unknowns):
             x, slope = pivots[0]

@@ -5,7 +5,7 @@ one period, and Broyden's method closes the gap between its end and its start. I
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil, log10
@@ -18,7 +18,7 @@ from flint import arb, arb_mat, arb_poly, arb_series
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.operator import taylor
-from seasonal_symbolic.operator.attractor import NOTHING, NUDGE, Attractor, attractor, jacobian, sizes
+from seasonal_symbolic.operator.attractor import NOTHING, NUDGE, SMALL, Attractor, attractor, jacobian, sizes
 from seasonal_symbolic.operator.equilibria import STATE_REMEDY, names
 from seasonal_symbolic.operator.problem import State, Values
 from seasonal_symbolic.operator.rates import Diverges, Rates
@@ -37,6 +37,7 @@ ROUGH_PERIODS = 3
 """The periods followed at a loose tolerance first, which are enough for a short-lived population."""
 STARTS = (1e-4, 1e9)
 """Nonlinear equations are followed from each of these values of all compartments, to detect two stable states."""
+MAX_HEAD_STARTS = 8
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class _Finder:
                 cause = f"{kink} switches with a disease-free state that is known only numerically"
                 raise ModelError(cause, key="equations", remedy="Write it without abs, min or max.")
         self.rates = Rates(equations.values(), list(equations), period, values)
-        found = self._stable(STARTS[:1] if is_linear(equations) else STARTS)
+        found = self._stable(is_linear(equations))
         self.scales = sizes(found.point)
         self.slopes = jacobian(self._advance, found.point, self._advance(found.point))
         gap = 1 - Attractor(found.point, self.slopes).multiplier
@@ -101,26 +102,34 @@ class _Finder:
         times = [0, self.rates.period or 1]
         return self.rates.follow(self.rates.floats, point, times, tolerance, 1e-30 * sizes(point))[-1]
 
-    def _stable(self, starts: Sequence[float]) -> Attractor:
-        found: list[Attractor] = []
-        for start in starts:
-            try:
-                point = np.full(len(self.rates.variables), start)
-                for _ in range(ROUGH_PERIODS):
-                    point = np.maximum(self._advance(point, 1e-6), NOTHING)
-                if found and np.allclose(point, found[0].point, rtol=1e-3, atol=0):
-                    continue
-                limit = attractor(self._advance, point, 1000 * TOLERANCE)
-            except Diverges:
-                continue
-            found += [limit] if limit and limit.multiplier < 1 else []
-        if not found:
+    def _stable(self, linear: bool) -> Attractor:
+        """Competitors that start level can hide a second state, so each compartment also starts ahead in turn."""
+        count, found = len(self.rates.variables), None
+        for start in STARTS[:1] if linear else STARTS:
+            found = self._same_limit(np.full(count, start), found)
+        if found is None:
             raise self._unstable()
-        if not np.allclose(found[0].point, found[-1].point, rtol=1e-3, atol=0):
-            listed = " and ".join(f"({', '.join(f'{x:.4g}' for x in limit.point)})" for limit in found)
+        for k in range(0 if linear or count == 1 else min(count, MAX_HEAD_STARTS)):
+            self._same_limit(np.where(np.arange(count) == k, max(found.point), found.point / 1000), found)
+        return found
+
+    def _same_limit(self, point: np.ndarray, known: Attractor | None) -> Attractor | None:
+        """The stable state that a start leads to, or else the known one. Refuses if they differ."""
+        try:
+            for _ in range(ROUGH_PERIODS):
+                point = np.maximum(self._advance(point, 1e-6), NOTHING)
+            if known and _are_close(point, known.point):
+                return known
+            limit = attractor(self._advance, point, 1000 * TOLERANCE)
+        except Diverges:
+            return known
+        if not (limit and limit.multiplier < 1):
+            return known
+        if known and not _are_close(known.point, limit.point):
+            listed = " and ".join(f"({', '.join(f'{x:.4g}' for x in each.point)})" for each in (known, limit))
             cause = f"without infection {self.who} can settle at more than one stable state, which start at {listed}"
             raise ModelError(cause, key="disease_free", remedy=STATE_REMEDY)
-        return found[-1]
+        return limit
 
     def _unstable(self) -> ModelError:
         cause = f"without infection {self.who} settles at no stable, non-negative state with the model's period"
@@ -156,6 +165,10 @@ class _Finder:
                 (x + d * scale).mid() for x, d, scale in zip(self.start, last[0].entries(), scales, strict=True)
             ]
         raise PrecisionError(f"the periodic disease-free state of {self.who} does not settle to {digits} digits")
+
+
+def _are_close(one: np.ndarray, other: np.ndarray) -> bool:
+    return np.allclose(one, other, rtol=1e-3, atol=SMALL * max(other))
 
 
 class _Taylor:

@@ -127,3 +127,36 @@ def test_shedding_against_a_stochastic_simulation():
 def test_bad_requests_are_refused(options, refusal):
     with pytest.raises(ss.ModelError, match=refusal):
         chance(SIR, **options)
+
+
+@pytest.mark.parametrize(
+    ("gain", "loss", "options", "success"),
+    [
+        ("b*S*V", "b*S*V", {}, 3 / 4),
+        ("3*S*V", "3*S*V", {}, 3 / 4),
+        ("p*b*S*V", "b*S*V", {}, 3 / 8),
+        ("p*b*S*V", "b*V", {"moves": ["V:I"]}, 3 / 8),
+    ],
+)
+def test_a_virus_that_enters_a_cell_infects_only_once(gain, loss, options, success):
+    """A cell sheds a geometric number of virions with mean 8, of which each infects one cell or none."""
+    built = model({"I": f"{gain} - I", "V": f"k*I - V - {loss}"}, new_infections={"I": gain})
+    built = built.with_values({x.name: {"b": 3, "p": 0.5, "k": 8}[x.name] for x in built.parameters})
+    assert chance(built, **options) == pytest.approx(1 / (8 * success))
+
+
+def test_an_infection_that_uses_up_its_source_at_times_is_asked_about():
+    built = model({"I": "3*b*S*V - I", "V": "8*I - 9*V - b*S*V"}, new_infections={"I": "3*b*S*V"}, values={"b": 3})
+    with pytest.raises(ss.ModelError, match="unclear .*--move V:I"):
+        chance(built)
+
+
+@pytest.mark.parametrize(("people", "vectors", "warned"), [(1, 1, True), (100, 500, False)])
+def test_shares_of_two_populations_get_a_warning(people, vectors, warned):
+    equations = {"I": f"3*({people} - I)*V/{people} - I", "V": f"3*({vectors} - V)*I/{people} - 2*V"}
+    result = ss.extinction(ss.Model.equations(equations, infected=["I", "V"]), introduce={"I": 1})
+    assert any("shares of a population" in warning for warning in result.warnings) == warned
+
+
+def test_shares_of_one_population_need_no_warning():
+    assert not ss.extinction(model({"E": "3*S*I - E", "I": "E - I"}), introduce={"I": 1}).warnings

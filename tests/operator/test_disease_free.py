@@ -127,3 +127,15 @@ def test_the_equilibrium_at_frozen_time_is_refused():
 def test_a_negative_state_is_refused():
     with pytest.raises(ss.ModelError, match="equations.S: .*negative"):
         r0(model({"S": "L - h - S - S*I"}, values={"L": 1, "h": 2}))
+
+
+def test_competitors_that_exclude_each_other_are_refused_with_seasons_too():
+    rivals = {"S": f"S*(3*(1 + eps*{WAVE}) - S - 2*W) - S*I", "W": "W*(2 - W - 2*S)"}
+    with pytest.raises(ss.ModelError, match="more than one stable state"):
+        r0(model(rivals, values={"eps": 0.3}))
+    assert abs(r0(model(rivals, values={"eps": 0.3}, disease_free={"W": 0})) - 3) < 1e-14
+
+
+def test_deaths_that_grow_with_the_whole_population():
+    crowded = {"S": "b*(S + I + R) - (S + I + R)*S/K - S*I", "R": "I - (S + I + R)*R/K"}
+    assert is_state(model(crowded), S="b*K", R=0)
