@@ -16,10 +16,9 @@ from seasonal_symbolic.checks.linearisation import check_linearisation
 from seasonal_symbolic.checks.methods import Agreement, check_methods
 from seasonal_symbolic.checks.radius import Radius, refine
 from seasonal_symbolic.checks.truncation import check_coefficients, check_order
-from seasonal_symbolic.errors import located
+from seasonal_symbolic.errors import PrecisionError, located
 from seasonal_symbolic.model.kinds import Equations, Steps
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, check_digits, decimal, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.linearise import linearise
@@ -31,7 +30,10 @@ from seasonal_symbolic.series.numeric import MAX_ORDER
 from seasonal_symbolic.series.scope import NoSeries
 from seasonal_symbolic.solvers import choose
 
-_SERIES_DIGITS = 40
+_LEAST_COMPARED_DIGITS = 15
+"""However few digits of the value are asked for, transforms and coefficients are compared to this many."""
+_SERIES_DIGITS = (40, 200)
+"""The fewest and the most to which the series is compared with the solver. Each order needs four more."""
 _COSTLY_DIGITS = 16
 """For a series that holds integrals or infinite sums, or is in decimals."""
 _RIVAL_DIGITS = 6
@@ -153,15 +155,18 @@ class _Run:
 
     def __init__(self, quantity: Quantity, order: int, digits: int, formula: str | sp.Expr | None) -> None:
         self.quantity, self.order, self.digits = quantity, order, digits
+        self.compared_digits = max(digits, _LEAST_COMPARED_DIGITS)
         self.problem, self.values = quantity.checked()
         self.series: Series | None = None
         self.comparison: Comparison | None = None
         try:
             self.series = derive(quantity.model, order=order, type=quantity.type, growth=quantity.growth)
-        except NoSeries as reason:
+        except (NoSeries, PrecisionError) as reason:
             if formula is not None:
                 raise
-            self.no_series = f"{reason.cause[0].upper()}{reason.cause[1:]}."
+            cause = reason.cause if isinstance(reason, NoSeries) else str(reason).rstrip(".")
+            self.no_series = f"{cause[0].upper()}{cause[1:]}."
+            self.unreached = [] if isinstance(reason, NoSeries) else [Check("series", "out of reach")]
         if self.series and formula is not None:
             self.comparison = compare(quantity.model, formula, self.series.formula, self.problem)
         self.agreement: Agreement = check_methods(self.problem, self.values, digits)
@@ -174,26 +179,24 @@ class _Run:
         if isinstance(model.structure, Equations):
             return check_linearisation(model.structure, linearise(model), model.period, self.values)
         if not isinstance(model.structure, Steps):
-            return check_transforms(self.problem, self.values, self.digits) if self.problem.terms else []
+            return check_transforms(self.problem, self.values, self.compared_digits) if self.problem.terms else []
         check = check_steps(model.structure, self.problem, self.values, self.agreement.best, self.digits)
         self.confirmed = max(self.confirmed, check.digits or 0)
         return [check]
 
     def _series_checks(self) -> list[Check]:
         if self.series is None:
-            return []
+            return self.unreached
         formula, best = self.series.formula, self.agreement.best
         costly = Program([formula.expr], formula.definitions).has_limits
-        digits = _COSTLY_DIGITS if costly else max(_SERIES_DIGITS, self.order + 10)
-        checks = (
-            []
-            if self.series.digits
-            else [check_coefficients(formula, self.problem, self.values, min(digits, self.digits))]
-        )
+        digits = _COSTLY_DIGITS if costly else min(max(4 * self.order + 24, _SERIES_DIGITS[0]), _SERIES_DIGITS[1])
+        checks = []
+        if not self.series.digits:
+            checks.append(check_coefficients(formula, self.problem, self.values, min(digits, self.compared_digits)))
         digits = min(digits, self.series.digits or digits, best.digits if best.method == "grid" else digits)
         radius = self.radius.value if self.radius else mp.inf
         function = self.series.lambdify("mpmath", digits=digits + 1)
-        return [*checks, check_order(function, self.order, self.problem, self.values, radius, digits)]
+        return [*checks, check_order(function, formula, self.problem, self.values, radius, digits)]
 
     def _formula_checks(self) -> list[Check]:
         if self.comparison is None:
@@ -228,15 +231,12 @@ class _Run:
     def warnings(self) -> tuple[str, ...]:
         best, amplitude, name = self.agreement.best, self.quantity.model.amplitude, self.quantity.name
         found = list(shortfall(min(best.digits, self.digits), self.digits))
-        if not self.confirmed and all(check.passed is not False for check in self.agreement.checks):
+        if best.value and not self.confirmed and all(check.passed is not False for check in self.agreement.checks):
             found.append(f"Only one method gives {name} for this model, so no other confirms it.")
         if self.series and self.series._block and best.block and not set(best.block) <= set(self.series._block):
             found.append(
                 f"The chain of {', '.join(dict.fromkeys(best.block))} is the largest; the series follows another."
             )
-        if self.radius and abs(size := numbers([amplitude], self.values, 17)[0]) > self.radius.value:
-            found.append(
-                f"{amplitude} = {float(size):.6g} is outside the radius of convergence. The coefficients are right, "
-                "but higher orders will not bring the sum closer."
-            )
+        if self.radius:
+            found += self.radius.warnings(amplitude, self.values)
         return tuple(found)

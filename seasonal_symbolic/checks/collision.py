@@ -11,7 +11,7 @@ from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import to_arb, working, working_digits
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.solvers import fourier
-from seasonal_symbolic.solvers.fourier.tables import degree
+from seasonal_symbolic.solvers.fourier.tables import degree, needs_quadrature
 
 DIGITS = 10
 NEAR = 0.04
@@ -20,6 +20,8 @@ NEAR = 0.04
 _SIZES = (8, 12, 18, 27, 40, 60, 90, 135, 200, 300)
 _MAX_WORK = 320_000
 """Products in one evaluation of Phi, with a share for the handling of each block."""
+_QUADRATURE_WORK = 10_000
+"""What a transform by quadrature adds for each harmonic."""
 _NEWTON_STEPS = 14
 _PATH_STEPS = 250
 _DEPTH = 1e-6
@@ -33,11 +35,8 @@ Phi = Callable[[acb], Callable[[acb], acb]]
 
 def collision(block: Problem, values: Values, coefficients: Sequence[mp.mpf], guess: Singularity) -> acb | None:
     """The branch point near the guess, if two sizes agree on it and the series' branch meets none nearer."""
-    last, band = None, degree(block)
-    for size in _SIZES:
-        width = min(band or size, size)
-        if (1000 + 8 * (width * block.size) ** 3) * size / width > _MAX_WORK:
-            break
+    last = None
+    for size in _sizes(block):
         with working(50 + size // 3):
             phi = _characteristic(block, values, size)
             found = _double_root(phi, *(last[:2] if last else (guess.place, guess.value)))
@@ -45,6 +44,19 @@ def collision(block: Problem, values: Values, coefficients: Sequence[mp.mpf], gu
                 return found[0] if _is_nearest(last[2], coefficients, *found) else None
             last = (*found, phi) if found and abs(found[0] / guess.place - 1) < NEAR else None
     return None
+
+
+def _sizes(block: Problem) -> list[int]:
+    """The numbers of harmonics that can be afforded. A growth rate would need new quadratures at every step."""
+    band, quadrature = degree(block), needs_quadrature(block)
+    if quadrature and block.growth:
+        return []
+
+    def work(size: int) -> float:
+        width = min(band or size, size)
+        return (1000 + 8 * (width * block.size) ** 3) * size / width + quadrature * _QUADRATURE_WORK * size
+
+    return [size for size in _SIZES if work(size) <= _MAX_WORK]
 
 
 def _characteristic(block: Problem, values: Values, size: int) -> Phi:

@@ -31,6 +31,8 @@ class Agreement:
 def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
     """Each method that applies, against the most accurate of the others."""
     first = choose.solve(problem, values, digits=digits + _GUARD_DIGITS)
+    if not choose.blocks(problem, values):
+        return Agreement(first, 0, (Check("methods", "none is run: no chain of infection returns to its start"),), ())
     found, notes = {first.method: first}, []
     for method, name in _NAMES.items():
         if method in found:

@@ -16,7 +16,9 @@ from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import float_values, numbers
 from seasonal_symbolic.numerics.precision import decimal, to_mpf, working
 from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.operator.parts import decompose
 from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.operator.realise import as_differential
 from seasonal_symbolic.operator.seasons import harmonics
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
@@ -28,6 +30,8 @@ LEAST_DIGITS = 7
 MOST_DIGITS = collision.DIGITS
 
 _SAMPLES = 4096
+_ROUGH_ORDERS, _ROUGH_DIGITS = (12, 20), 4
+"""For seasons that jump, in a model without equations: sums over its harmonics converge slowly."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,16 @@ class Radius:
     @property
     def text(self) -> str:
         return decimal(self.value, self.digits or 3)
+
+    def warnings(self, amplitude: sp.Symbol, values: Values) -> list[str]:
+        """The warning for a model whose amplitude is outside the radius."""
+        size = float(numbers([amplitude], values, 17)[0])
+        if abs(size) <= self.value:
+            return []
+        return [
+            f"{amplitude} = {size:.6g} is outside the radius of convergence, about {decimal(self.value, 2)}. The "
+            "coefficients are right, but higher orders will not bring the sum closer. Try a Padé approximant."
+        ]
 
 
 def estimate(problem: Problem, values: Values) -> Radius | None:
@@ -71,20 +85,29 @@ def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[
         block = leading_block(problem, values) if problem.amplitude is not None else None
         if block is None:
             return
-        first, *others = _orders(block)
+        if block.growth:
+            # Each order of a growth rate needs one more derivative of the transforms, but nothing more of equations.
+            block = as_differential(block, values) or block
+        rough = is_switched(block) and as_differential(block, values) is None
+        first, *others = _ROUGH_ORDERS if rough else _orders(block)
         for order in [first] if quick else others:
-            yield block, *coefficients(block, values, order, 8 + order * 3 // 5)
+            yield block, *coefficients(block, values, order, _ROUGH_DIGITS if rough else 8 + order * 3 // 5)
     except (ModelError, PrecisionError):
         return
 
 
 def _orders(block: Problem) -> tuple[int, ...]:
     """The order for an estimate, and those tried in turn for more. Each costs seconds at most."""
+    if block.growth and not block.differential:
+        parts = sum(len(decompose(stage).parts) for term in block.terms for stage in term.stages)
+        return (16, 24, 48) if parts <= 2 and not needs_quadrature(block) else (16, 24) if parts <= 8 else (10, 18)
     spectra = [harmonics(season, block.period) for season in seasons(block)]
-    if None in spectra or block.growth and not block.differential or needs_quadrature(block):
+    if None in spectra or needs_quadrature(block):
         return (16, 24, 48) if block.size <= 8 else (10, 24)
     unknowns = block.size + 2 * len(block.state.derivatives if block.state else ())
     work = max(1, *(max(spectrum or ()) for spectrum in spectra)) * max(unknowns, len(block.terms) / 2)
+    if block.state is not None:
+        return (20, 36, 52) if work <= 6 else (12, 28)
     return (40, 96, 192) if work <= 6 else (24, 48, 96) if work <= 24 else (12, 32)
 
 

@@ -1,8 +1,8 @@
 """The kernel of a cycle, its periodic sum and its harmonics, in SymPy. Numbers refer to Bacaër (2007)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, count, product
 from math import prod
 
 import sympy as sp
@@ -43,10 +43,12 @@ def kernel(stages: Sequence[sp.Expr]) -> sp.Expr:
         known = [shape for shape in known if all(is_whole(part.power) for part in _powers(shape) or ())]
         parts = _convolved(known)
     others = [shape for shape in shapes if parts is None or shape not in known]
-    masses: Sequence[tuple[sp.Expr, sp.Expr]]
+    masses: Masses
     masses, function = (((sp.S.One, sp.S.Zero),), sp.S.Zero) if parts is None else ((), _written(parts))
     for index, shape in enumerate(others):
-        masses, function = _convolution(masses, function, shape, _unused(f"x_{index + 1}", stages))
+        masses, function = _convolution(
+            masses, function, shape, _unused(_numbered("x", index + 1), [*stages, function])
+        )
     return factor * (function + sp.Add(*(weight * Density(Fixed(time), AGE) for weight, time in masses)))
 
 
@@ -61,7 +63,7 @@ def periodic_sum(stages: Sequence[sp.Expr], period: sp.Expr) -> sp.Expr:
     parts = _convolved(shapes)
     if parts is not None and all(part.delay == 0 and is_whole(part.power) for part in parts):
         return factor * sp.Add(*(_geometric(part, period) for part in parts))
-    turns = _unused("k", [*stages, period], integer=True)
+    turns = _unused(chain("knml", _numbered("k", 1)), [*stages, period], integer=True)
     return sp.Sum(kernel(stages).xreplace({AGE: AGE + turns * period}), (turns, 0, sp.oo))
 
 
@@ -70,11 +72,13 @@ def _factored(stages: Sequence[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]]:
     return sp.Mul(*constants), list(shapes)
 
 
-def _unused(name: str, expressions: Sequence[sp.Expr], **assumptions: bool) -> sp.Symbol:
-    taken = {symbol.name for expression in expressions for symbol in expression.free_symbols}
-    while name in taken:
-        name += name[-1]
-    return sp.Symbol(name, nonnegative=True, **assumptions)
+def _numbered(letter: str, first: int) -> Iterator[str]:
+    return (f"{letter}_{number}" for number in count(first))
+
+
+def _unused(names: Iterable[str], expressions: Sequence[sp.Expr], **assumptions: bool) -> sp.Symbol:
+    taken = {symbol.name for expression in expressions for symbol in expression.atoms(sp.Symbol)}
+    return sp.Symbol(next(name for name in names if name not in taken), nonnegative=True, **assumptions)
 
 
 def _powers(stage: sp.Expr) -> list[Part] | None:
@@ -120,11 +124,11 @@ def _convolved(stages: Sequence[sp.Expr]) -> list[Part] | None:
 def _fractions(orders: dict[sp.Expr, sp.Expr]) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
     """The function whose transform is the product of (s + rate)^-order, as terms (weight, power, rate)."""
     for rate, order in orders.items():
-        gaps = {other - rate: count for other, count in orders.items() if other != rate}
-        leading = sp.Mul(*(gap**-count for gap, count in gaps.items()))
+        gaps = {other - rate: power for other, power in orders.items() if other != rate}
+        leading = sp.Mul(*(gap**-power for gap, power in gaps.items()))
         taylor = [sp.S.One]
         for k in range(1, int(order) if gaps else 1):
-            sums = [sp.Add(*((-1) ** m * count / gap**m for gap, count in gaps.items())) for m in range(1, k + 1)]
+            sums = [sp.Add(*((-1) ** m * power / gap**m for gap, power in gaps.items())) for m in range(1, k + 1)]
             terms = (
                 a * b for m, s in enumerate(sums) for a in sp.Add.make_args(s) for b in sp.Add.make_args(taylor[-1 - m])
             )

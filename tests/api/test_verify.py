@@ -162,3 +162,34 @@ def test_a_formula_that_falls_short_of_the_order_exits_with_1(order, status, tru
     found = json.loads(result.stdout)
     assert (result.exit_code, found["passed"], found["correct_through"]) == (status, not status, 1)
     assert found["first_difference"] == (true and {"given": "0", "true": true})
+
+
+def rows(model, **options):
+    return {check["name"]: check for check in ss.verify(model, **options).to_json()["checks"]}
+
+
+def test_few_digits_do_not_blunt_the_checks(quick, monkeypatch):
+    spoil_series(monkeypatch, 4, sp.Rational(1, 10**8))
+    assert COEFFICIENTS in failures(ss.load("two_stage"), digits=1)
+
+
+@pytest.mark.parametrize(("rate", "through", "passed"), [("1e-8", 3, True), ("1e-25", 1, None)])
+def test_terms_below_the_solvers_error_do_not_count_as_checked(rate, through, passed, quick):
+    model = ss.Model.cycle(WAVE, [f"exp(-{rate}*x)", f"exp(-2*{rate}*x)"], values={"epsilon": 0.5})
+    row = rows(model)[ORDER]
+    assert row["finding"].endswith(f"sees through order {through}") and row["passed"] is passed
+
+
+def test_no_method_is_credited_with_a_zero_that_needs_none():
+    found = ss.verify(ss.Model.kernel([[0, "exp(-x)"], [0, 0]])).to_json()
+    assert (found["value"], found["confirmed_digits"]) == ("0", 0)
+    assert not any("method," in check["name"] for check in found["checks"])
+
+
+def test_the_number_is_checked_where_the_series_is_out_of_reach(monkeypatch):
+    def derive(*arguments, **options):
+        raise ss.PrecisionError("the coefficients cannot be computed reliably")
+
+    monkeypatch.setattr(verify, "derive", derive)
+    found = rows(ss.load("two_stage"))
+    assert found["series"]["passed"] is None and found["Floquet method, 15 digits"]["passed"]

@@ -67,6 +67,11 @@ def test_a_singularity_that_cannot_be_refined_is_labelled_as_an_estimate(monkeyp
     assert f"is about {result.to_json()['radius']}: an estimate" in " ".join(repr(result).split())
 
 
+def test_a_cycle_and_its_equations_give_the_growth_rate_one_radius():
+    equations = refined(ss.load("chikungunya_equations"), growth=True)
+    assert_right(refined(ss.load("chikungunya"), growth=True), equations.value)
+
+
 def test_without_a_series_there_is_no_radius():
     assert refined(cycle(["density(Fixed(1), x)"])) is None
 

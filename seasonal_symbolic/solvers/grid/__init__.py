@@ -6,6 +6,7 @@ powers of the cell's length, and ever finer grids are extrapolated. Only digits 
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import mpmath as mp
@@ -14,9 +15,11 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import check_count, working
 from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.operator.realise import as_differential
 from seasonal_symbolic.operator.seasons import harmonics
 from seasonal_symbolic.operator.stages import is_delay
 from seasonal_symbolic.operator.transforms import abscissa
+from seasonal_symbolic.operator.validate import is_positive_termwise
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.grid.cells import Seasons, denominator
 from seasonal_symbolic.solvers.grid.delays import single_loop, solve_loop
@@ -29,6 +32,7 @@ from seasonal_symbolic.solvers.grid.weights import marks
 MAX_SIZE = 16_384
 MAX_GRID_DIGITS = 12
 
+_FEW_DIGITS = 6
 _LEAST_LOG = -600.0
 _LEAST_CELLS = 512
 """Agreement among grids coarser than this is not trusted, unless the problem is too large for finer ones."""
@@ -58,7 +62,30 @@ def solve(problem: Problem, values: Values, *, digits: int, size: int | None = N
         if problem.growth:
             raise ModelError("no case outlasts the season without infection, so there is no growth rate", key="growth")
         return Estimate(mp.mpf(0), digits, "grid")
-    seasons, digits = Seasons(problem, values), min(digits, MAX_GRID_DIGITS)
+    digits = min(digits, MAX_GRID_DIGITS)
+    if size is not None or problem.differential:
+        return _on_grids(problem, values, digits, size)
+    try:
+        found = _on_grids(problem, values, digits)
+    except PrecisionError:
+        if other := _as_equations(problem, values, digits):
+            return other
+        raise
+    other = _as_equations(problem, values, digits) if found.digits < min(digits, _FEW_DIGITS) else None
+    return other if other and other.digits > found.digits else found
+
+
+def _as_equations(problem: Problem, values: Values, digits: int) -> Estimate | None:
+    """Stages that are far shorter than the period outrun any grid, but their equations can be crossed exactly."""
+    equations = as_differential(problem, values)
+    if equations is not None and is_positive_termwise(equations, values):
+        with suppress(PrecisionError):
+            return _on_grids(equations, values, digits)
+    return None
+
+
+def _on_grids(problem: Problem, values: Values, digits: int, size: int | None = None) -> Estimate:
+    seasons = Seasons(problem, values)
     grids = Stepping(seasons) if problem.differential else Integral(seasons)
     root = Root(grids.slope, 1 / seasons.period if problem.growth else 1.0, _floor(problem, values))
     if size is not None:

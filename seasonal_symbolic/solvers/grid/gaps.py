@@ -4,16 +4,10 @@ import math
 from dataclasses import replace
 from itertools import groupby
 
-import sympy as sp
-from flint import arb
-
-from seasonal_symbolic.expressions.nodes import AGE
-from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.parts import point_masses
 from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.seasons import compiled, is_smooth, pieces
-from seasonal_symbolic.solvers.grid.weights import marks
+from seasonal_symbolic.operator.seasons import is_smooth, pieces
+from seasonal_symbolic.solvers.grid.weights import duration
 
 
 def cannot_bridge(problem: Problem, values: Values) -> bool:
@@ -21,7 +15,7 @@ def cannot_bridge(problem: Problem, values: Values) -> bool:
     if problem.differential or all(is_smooth(term.coefficient) for term in problem.terms):
         return False
     with working(30):
-        reach = sum(_duration(stage, values) for term in problem.terms for stage in term.stages)
+        reach = sum(duration(stage, values) for term in problem.terms for stage in term.stages)
         if math.isinf(reach):
             return False
         parts = pieces([term.coefficient for term in problem.terms], problem.period, values)
@@ -32,11 +26,3 @@ def cannot_bridge(problem: Problem, values: Values) -> bool:
         if not looped and sum(length for _, length in run) > reach * (1 + 1e-9):
             return True
     return False
-
-
-def _duration(stage: sp.Expr, values: Values) -> float:
-    """The age beyond which the stage is 0."""
-    delays, corners = marks(stage, values)
-    program, env, last = compiled(point_masses(stage)[1]), ball_values(values), max(corners, default=0)
-    later = (arb(last) + arb(last or 1) * 2 ** (k / 4) for k in range(-60, 60))
-    return max([last, *delays]) if all(program.balls({**env, AGE: age})[0] == 0 for age in later) else math.inf

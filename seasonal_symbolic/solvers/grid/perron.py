@@ -1,6 +1,7 @@
 """The spectral radius of a non-negative operator, with the Collatz-Wielandt bounds as its error."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,11 +11,12 @@ Operator = Callable[[np.ndarray], np.ndarray]
 
 _ROUNDS = 8
 _TIGHT = 2e-14
-_DENSE = 48
 _MAX_TRANSIENT = 200
 _POWER_STEPS = 1000
 _NEARLY = 1.02
-_RESTARTS = 40
+_ARNOLDI = ((24, 40), (160, 12))
+"""Vectors and restarts, tried in turn. With many generations in a period, many eigenvalues are near the largest."""
+_MAX_BASIS = 2**22
 
 
 def perron(apply: Operator, start: np.ndarray) -> tuple[float, float, np.ndarray]:
@@ -79,15 +81,16 @@ def _ratio(apply: Operator, function: np.ndarray, live: np.ndarray) -> np.ndarra
         full[live] = scale * ratio.ravel()
         return apply(full)[live] / scale
 
-    if count <= _DENSE:
-        eigenvalues, vectors = np.linalg.eig(np.array([scaled(unit) for unit in np.eye(count)]).T)
-    else:
-        operator = LinearOperator((count, count), scaled, dtype=float)
-        try:
-            eigenvalues, vectors = eigs(
-                operator, 1, which="LR", v0=np.ones(count), ncv=24, maxiter=_RESTARTS, tol=1e-15
-            )
-        except ArpackError:
-            raise PrecisionError("the largest eigenvalue on the grid does not stand out from the others") from None
+    def largest() -> tuple[np.ndarray, np.ndarray]:
+        for width, restarts in _ARNOLDI:
+            if count <= 2 * width:
+                return np.linalg.eig(np.array([scaled(unit) for unit in np.eye(count)]).T)
+            if count * width <= _MAX_BASIS:
+                with suppress(ArpackError):
+                    operator = LinearOperator((count, count), scaled, dtype=float)
+                    return eigs(operator, 1, which="LR", v0=np.ones(count), ncv=width, maxiter=restarts, tol=1e-15)
+        raise PrecisionError("the largest eigenvalue on the grid does not stand out from the others")
+
+    eigenvalues, vectors = largest()
     ratio = np.abs(vectors[:, eigenvalues.real.argmax()])
     return np.maximum(ratio / ratio.max(), 1e-14)

@@ -42,12 +42,21 @@ def marks(stage: sp.Expr, values: Values) -> tuple[list[float], list[float]]:
         return list(map(float, delays)), [float(age) for age in breakpoints(function, AGE, env) if age > 0]
 
 
+def duration(stage: sp.Expr, values: Values) -> float:
+    """The age beyond which the stage is 0."""
+    delays, corners = marks(stage, values)
+    program, last = Program([point_masses(stage)[1]]), max(corners, default=0)
+    with working(30):
+        env, later = ball_values(values), (arb(last) + arb(last or 1) * 2 ** (k / 4) for k in range(-60, 60))
+        return max([last, *delays]) if all(program.balls({**env, AGE: age})[0] == 0 for age in later) else math.inf
+
+
 class Profile:
     """The stage times exp(-anchor x), as polynomials on pieces. It also serves for nearby dampings."""
 
     def __init__(self, stage: sp.Expr, values: Values, period: float, anchor: float) -> None:
         masses, function = point_masses(stage)
-        self.period, self.anchor = period, anchor
+        self.period, self.anchor, self.reach = period, anchor, min(duration(stage, values) or period, period)
         with working(32):
             env, program = ball_values(values), Program([function])
             self.masses = [tuple(map(float, Program(mass).balls(env))) for mass in masses]
@@ -81,7 +90,9 @@ class Profile:
         series[0] += np.sum(self._tail * np.exp(-extra * self._tail_ages)) / period
         if disturbed:
             series *= 1 + self.mismatch
-            series[0] += _ROUNDING * self._bounds + 100 * self.neglected / period
+            series[0] += _ROUNDING * self._bounds + 100 * self.neglected / self.reach * (
+                self._edges[:-1] < 0.999 * self.reach
+            )
         masses = [(weight * math.exp(-damping * time), time % period) for weight, time in self.masses]
         return Wrapped(self._edges, series, masses)
 
