@@ -65,11 +65,15 @@ class Approximation(Derived):
 
     @cached_property
     def _measured(self) -> Accuracy | str | None:
-        """The comparison with the true value, or why it failed. None for a model that has no numbers."""
+        """The comparison with the true value, or why it failed. None for a model that has no numbers.
+
+        A value that is missing among others is a failure, since its name may be misspelt.
+        """
         quantity = self._quantity
-        if not quantity.model.has_values or quantity.abstract:
+        if quantity.abstract or not (quantity.model.has_values or quantity.model.relations):
             return None
         try:
+            quantity.model.require_values()
             found = numbers([*self._top, *self._bottom], quantity.values, DIGITS + 2, self.formula.definitions)
             accuracy = Accuracy(quantity.problem, quantity.values, found[: len(self._top)], found[len(self._top) :])
             return accuracy if accuracy.true.digits else "it has no digit that can be vouched for."

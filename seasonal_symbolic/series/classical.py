@@ -36,6 +36,8 @@ class Root(NamedTuple):
 
 def classical(block: Problem, steps: Steps, values: Values) -> Root:
     """The value of an irreducible block. The parameters' values only tell which factor of an equation holds it."""
+    if (block.size if block.growth and block.differential else len({t.row for t in block.gains})) > MAX_ROOT_DEGREE:
+        raise NoFormula(f"order 0 is an eigenvalue of a matrix with more than {MAX_ROOT_DEGREE} rows")
     if block.growth and block.differential:
         rest, matrix = resting(block), [[sp.S.Zero] * block.size for _ in block.names]
         for term in block.terms:
@@ -92,8 +94,6 @@ def _dominant(matrix: _Matrix, steps: Steps, values: Values, letter: str) -> Roo
     """The largest real eigenvalue of an irreducible matrix with no negative entry off its diagonal."""
     if len(matrix) == 1:
         return Root(matrix[0][0])
-    if len(matrix) > MAX_ROOT_DEGREE:
-        raise NoFormula(f"order 0 is an eigenvalue of a matrix with more than {MAX_ROOT_DEGREE} rows")
     try:
         polynomial = _polynomial(_characteristic(matrix, Factored()))
         factors = sp.Mul.make_args(sp.numer(Factored().settle(polynomial)))

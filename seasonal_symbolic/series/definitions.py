@@ -74,7 +74,8 @@ class Definitions(dict[sp.Symbol, sp.Expr]):
         for name in filter(uses.get, self):
             value = self[name].xreplace(rule)
             once = uses[name] == 1 and (name in expressions or size(value) <= _INLINED)
-            if name not in self.held and (value.is_Atom or once and not _is_root(value)):
+            plain = value.is_Atom or value.is_Pow and all(part.is_Rational for part in value.args)
+            if name not in self.held and (plain or once and not _is_root(value)):
                 rule[name] = value
             else:
                 kept[name] = value

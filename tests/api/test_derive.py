@@ -144,3 +144,9 @@ def test_a_numeric_approximant_has_the_digits_asked_for():
     rough, exact = (ss.derive(model, order=4, numeric=numeric, digits=5).pade(2, 2) for numeric in (True, False))
     assert rough.lambdify()(epsilon=1) == pytest.approx(exact.lambdify()(epsilon=1), rel=1e-4)
     assert all(len(str(number).replace(".", "").lstrip("-0")) == 5 for number in rough.expr.atoms(sp.Float))
+
+
+def test_a_misspelt_name_is_pointed_out():
+    model = ss.Model.cycle("1 + eps*cos(t)", ["exp(-gamma*x)", "exp(-gama*x)"], values={"eps": 0.5, "gamma": 2})
+    assert "gama" in "".join(ss.derive(model).warnings)
+    assert not ss.derive(ss.Model.cycle("1 + eps*cos(t)", ["exp(-gamma*x)"])).warnings
