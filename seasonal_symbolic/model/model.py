@@ -224,6 +224,11 @@ class Model(Displayed):
             {symbol: originals[key] for symbol, key in named.items() if key in own & originals.keys()}
         )
 
+    def _with_data_by_name(self) -> Structure:
+        """The structure to show, in which p(t) is not yet split into its mean and the rest."""
+        retuned, _, *later = self._rules
+        return _finished(self._draft.structure, (retuned, Frozen(), *later))[0]
+
     def blocks(self) -> list[Block]:
         return model_blocks(self)
 

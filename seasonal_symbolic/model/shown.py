@@ -30,7 +30,8 @@ def model_blocks(model: "Model") -> list[Block]:
 
 def statement(model: "Model") -> list[Block]:
     summaries = [reading.summary() for reading in model.data.values()]
-    return [*_structure(model), *_seasons(model), *summaries, *_values(model)]
+    scaling = f"Each data curve is taken as its mean, plus {model.amplitude} times its difference from the mean."
+    return [*_structure(model), *_seasons(model), *summaries, *[scaling] * model._draft.scales_data, *_values(model)]
 
 
 def model_json(model: "Model") -> dict[str, object]:
@@ -52,7 +53,7 @@ def plot_data(model: "Model", path: PathLike) -> None:
 
 
 def _structure(model: "Model") -> list[Block]:
-    match model.structure:
+    match model._with_data_by_name():
         case Cycle(forcing, stages):
             lead = (
                 "its stages, with x the time since entering the stage" if stages else "a kernel that is left unstated"

@@ -80,7 +80,7 @@ class Reading:
         plot_readings([self], path)
 
     def _title(self) -> str | None:
-        notes = ["counts times the death rate, and the emergence"] * (self._data.shape == "emergence")
+        notes = [f"{self.name}: the points are the counts times the death rate"] * (self._data.shape == "emergence")
         return "; ".join(notes + ["t in periods"] * (not self._period.is_number)) or None
 
     def _drawing(self) -> tuple[tuple[list[float], list[float]], tuple[list[float], list[float]]]:

@@ -129,3 +129,8 @@ def test_refusals(values, keys, message):
 def test_the_plot(tmp_path):
     model(COUNTS, **SHAPES[3]).data["p"].plot(tmp_path / "p.svg")
     assert "curve used" in (tmp_path / "p.svg").read_text("utf-8")
+
+
+def test_a_model_shows_its_data_by_name():
+    shown = " ".join(repr(ss.load("trap_counts")).split())
+    assert "f(t) = p(t) " in shown and "its mean, plus epsilon times its difference" in shown
