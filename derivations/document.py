@@ -59,7 +59,7 @@ class Document:
             self.say(f"The {name} are from your own table. {data!r}")
             return data
         self.say(
-            f"STAND-IN: the paper gives its {name} only as a figure. These are not its data, and are not fitted to "
+            f"STAND-IN: the paper's data on {name} exist only as a figure. These are not its data, and are not fitted to "
             f"its results. {description} To use your own table, pass it with the option named {name}."
         )
         return ss.Data(stand_in, **options)

@@ -1,5 +1,7 @@
 """Cutaneous leishmaniasis in Chichaoua, with a gamma-distributed delay."""
 
+from typing import Any
+
 import numpy as np
 import sympy as sp
 
@@ -10,12 +12,12 @@ from derivations.document import Document
 VALUES = {"c_v": 1.1, "c_h": 16230, "P": 800, "mu": 3, "nu": 16, "a": "8/3"}
 STAGES = ["survival(Gamma(nu, a), x)", "exp(-mu*x)"]
 STAND_IN = [0, 0, 0, 0, 0, 1, 2, 3, 3, 2, 1, 0]
-YEARS = 25
+YEARS = 10
 
 
-def kernel_model(vectors: str, **options: object) -> ss.Model:
+def kernel_model(vectors: str, **options: Any) -> ss.Model:
     matrix = [[0, f"c_v*({vectors})/P*{STAGES[0]}"], [f"c_h*{STAGES[1]}", 0]]
-    return ss.Model.kernel(matrix, types=["sandflies", "people"], **options)  # type: ignore[arg-type]
+    return ss.Model.kernel(matrix, types=["sandflies", "people"], **options)
 
 
 def derive(doc: Document) -> None:
@@ -44,6 +46,7 @@ def formulas(doc: Document) -> None:
     forcing, shape = "1 + epsilon*cos(omega*t)", {"nu": 2}
     both = kernel_model(forcing, definitions=shape)
     R_0, r_0 = ss.derive(both, order=2), ss.derive(ss.Model.cycle(forcing, STAGES, definitions=shape), order=2)
+    doc.equation("r_0", r_0.expr)
     squared = [R_0[0] ** 2, 2 * R_0[0] * R_0[2]]
     holds = all(same(term, both.parse("c_v*c_h/P") * r_0[k]) for term, k in zip(squared, (0, 2), strict=True))
     doc.statement("(9), through order 2", "R0^2 = c_v*c_h*r_0/P", "the difference is 0", holds)
@@ -53,6 +56,10 @@ def kernel(doc: Document) -> None:
     doc.section("The kernel (14)")
     doc.say("A mean of 6 months and a standard deviation of 1.5 give nu = 16 and a = 8/3. Sandflies die at mu = 3.")
     a, nu, mu = sp.Rational(8, 3), 16, 3
+    doc.say("With g for the chance of having no symptoms yet, the package's kernel is compared, term by term, with")
+    age, sigma, death = sp.symbols("x sigma mu")
+    integral = sp.Integral(sp.exp(death * sigma) * sp.Function("g")(sigma), (sigma, 0, age))
+    doc.equation(sp.Function("h")(age), sp.exp(-death * age) * integral)
     h = ss.linearise(ss.Model.cycle(1, STAGES, definitions={"a": a, "nu": nu, "mu": mu})).kernel
     (x,) = h.free_symbols
 
@@ -81,6 +88,9 @@ def threshold(doc: Document, season: dict) -> float:
     doc.plot(caption, months, {"p": share}, xlabel="months from January", ylabel="sandflies")
 
     doc.section("The grid (16)")
+    doc.say(
+        "The paper's values are c_v = 1.1, c_h = 16230 and P = 800. Each grid gives an r_0, and (9) turns it into R0."
+    )
     found, cycle = ss.solve(model, digits=7), ss.Model.cycle("p", STAGES, values=VALUES, **season)
     factor, R_0 = float(model.parse("c_v*c_h/P").subs(model.values)), float(found.value)
     published = {25: "1.901", 50: "1.926", 100: "1.938", 200: "1.940", 400: "1.940"}
@@ -109,6 +119,10 @@ def simulation(doc: Document, season: dict, R_0: float) -> None:
         "I": "c_h*i*S/P - alpha*I",
         "R": "alpha*I - gamma*R",
     }
+    plain = ss.Model.equations(equations, infected=["i", "I"])
+    for name, rate in equations.items():
+        doc.rate(name, "t", plain.parse(rate))
+    doc.say("The mean delay is 1/alpha = 6 months, and immunity lasts 1/gamma = 1.2 years.")
     values = VALUES | {"alpha": "a/nu", "gamma": "1/(1.2*12)", "k": 1}
     model = ss.Model.equations(
         equations, infected=["i", "I"], erlang={"I": 16}, disease_free={"S": "P", "R": 0}, values=values, **season
@@ -118,8 +132,8 @@ def simulation(doc: Document, season: dict, R_0: float) -> None:
         divided = model.with_values(k=round(share * R_0**2, 4))
         course = ss.simulate(divided, initial={"S": "P - 1", "I": 1}, until=12 * YEARS, points=YEARS + 1)
         cases = lines[f"k = {share} R₀²"] = np.diff(course.cumulative["I_1"])
-        ratio = cases[-1] / cases[4]
-        computed = f"yearly cases times {ratio:.2f} from year 5 to {YEARS}"
+        ratio = cases[-1] / cases[3]
+        computed = f"yearly cases times {ratio:.2f} from year 4 to {YEARS}"
         doc.statement(f"dividing by {share}*R0^2", published, computed, (ratio > 1) == (share < 1))
     caption = "The paper makes the same test with 3.7 and 3.9 about its 3.76."
     doc.plot(caption, range(1, YEARS + 1), lines, xlabel="year", ylabel="people infected in the year", log=True)

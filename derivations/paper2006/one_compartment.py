@@ -48,7 +48,7 @@ def example(doc: Document) -> None:
         "(23), by the series through order 6", model.parse("a - b"), ss.derive(model, order=6, growth=True).expr
     )
     found = ss.solve(model, method="floquet")
-    doc.number("(22), by the Floquet method", "1.50000000", found.value)
+    doc.statement("(22), by the Floquet method", "6/4", f"{float(found.value):.12f}", abs(found.value - 1.5) < 1e-12)
 
     t, p, phi = model.symbol("t"), model.parse("p"), model.parse("phi")
     exponent = sp.integrate(p / model.parse("a/b") - phi, t)

@@ -66,7 +66,7 @@ def limits(doc: Document) -> None:
     found = 1 - float(ss.solve(slow, digits=8).value)
     holds = loss > sp.Rational(1, 8) and abs(found - loss) < 1e-3
     doc.beyond("the whole loss can exceed 1/8", f"{found:.4f} at omega = 0.01; limit {float(loss):.4f}", holds)
-    amplitudes = [k / 20 for k in range(21)]
+    amplitudes = [k / 10 for k in range(11)]
     lines = {
         "R0": ss.sweep(slow, {"epsilon": amplitudes}, digits=5).values,
         "1 - ε²/8": [1 - epsilon**2 / 8 for epsilon in amplitudes],

@@ -86,4 +86,4 @@ def early_growth(doc: Document) -> None:
         naive, found = (float(each.subs(known).subs(model.values)) for each in (1 + g / gamma, estimate))
         holds = (naive > 1.5) == (verb == "overestimates")
         doc.statement(f"1 + g/gamma, simulated from t = {date}", f"{verb} R0 = 1.5", f"{naive:.3f}", holds)
-        doc.number("the same divided by f", "1.50", found)
+        doc.statement("the same divided by f", "is R0", f"{found:.3f}", abs(found - 1.5) < 1e-3)

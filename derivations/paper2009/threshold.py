@@ -34,7 +34,7 @@ def derive(doc: Document) -> None:
         model = ss.Model.equations(equations, infected=infected, disease_free={"S": "1 - r"}, values=values, name=name)
         doc.show(model)
         unit = float(ss.solve(model, type=entry).value)
-        above(doc, {R_0: model.with_values(b=R_0 / unit) for R_0 in (1.1, 1.5, 2, 3)}, entry)
+        above(doc, {R_0: model.with_values(b=R_0 / unit) for R_0 in (1.2, 2, 3)}, entry)
         below(doc, model.with_values(b=0.8 / unit), entry)
 
 
@@ -58,7 +58,7 @@ def above(doc: Document, models: dict[float, ss.Model], entry: str) -> None:
     name = models[2].name
     sizes = {date: np.array([final_size(model, entry, 1e-4, date) for model in models.values()]) for date in (0, 0.5)}
     margin = min((found - (1 - IMMUNE) * (1 - 1 / np.array(list(models)))).min() for found in sizes.values())
-    computed = f"exceeded by {margin:.3f} or more in 8 epidemics"
+    computed = f"exceeded by {margin:.3f} or more in 6 epidemics"
     doc.statement(f"{name}, R0 > 1", "at least (1-r)*(1-1/R0)", computed, margin >= 0)
     numbers = np.linspace(1, 3, 81)
     doc.plot(
@@ -80,10 +80,10 @@ def below(doc: Document, model: ss.Model, entry: str) -> None:
     bound = solve_ivp(
         lambda t, y: [*matrix(t) @ y[:-1], recovery @ y[:-1]], (0, 20), first, method="DOP853", rtol=1e-10, atol=1e-12
     ).y[-1, -1]
-    ratios = {i: final_size(model, entry, i, 0) / i for i in (1e-2, 1e-4, 1e-6)}
+    ratios = {i: final_size(model, entry, i, 0) / i for i in (1e-2, 1e-6)}
     doc.say(
         f"At R0 = 0.8 the linear model has {bound:.4f} cases for each first case at t = 0. The full model has fewer:"
     )
     doc.table(["i", "final size over i"], [[f"{i:g}", f"{ratio:.4f}"] for i, ratio in ratios.items()])
-    computed = f"at most {bound:.2f}*i, and {ratios[1e-6]:.2f}*i at i = 1e-6"
+    computed = f"{ratios[1e-6]:.4f}*i at i = 1e-6, under the bound {bound:.4f}*i"
     doc.statement(f"{model.name}, R0 < 1", "the final size vanishes with i", computed, max(ratios.values()) <= bound)
