@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, count, product
-from math import prod
+from math import comb, prod
 
 import sympy as sp
 
 from seasonal_symbolic.expressions.durations import Density, Fixed, Gamma, Survival
 from seasonal_symbolic.expressions.nodes import AGE
-from seasonal_symbolic.operator.parts import MAX_PARTS, Part, decompose, is_whole, point_masses
+from seasonal_symbolic.operator.parts import MAX_PARTS, Part, collected, decompose, is_whole, point_masses
 from seasonal_symbolic.operator.transforms import laplace
 
 HARMONIC = sp.Symbol("j", integer=True)
@@ -118,7 +118,7 @@ def _convolved(stages: Sequence[sp.Expr]) -> list[Part] | None:
         size = sp.Mul(*(part.coefficient * sp.gamma(part.power + 1) for part in chosen))
         delay = sp.Add(*(part.delay for part in chosen))
         result += [Part(size * weight, power, rate, delay=delay) for weight, power, rate in _fractions(orders)]
-    return result
+    return collected(result)
 
 
 def _fractions(orders: dict[sp.Expr, sp.Expr]) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
@@ -162,11 +162,16 @@ def _convolution(masses: Masses, function: sp.Expr, stage: sp.Expr, age: sp.Symb
 
 
 def _geometric(part: Part, period: sp.Expr) -> sp.Expr:
-    """The periodic sum of x^power exp(-rate x), from the sums of k^m q^k."""
-    ratio = sp.Dummy("q")
-    moment, terms = 1 / (1 - ratio), []
-    for m in range(int(part.power) + 1):
-        terms.append(sp.binomial(part.power, m) * AGE ** (part.power - m) * period**m * moment)
-        top = sp.cancel(ratio * moment.diff(ratio) * (1 - ratio) ** (m + 2))
-        moment = top / (1 - ratio) ** (m + 2)
-    return part.coefficient * sp.exp(-part.rate * AGE) * sp.Add(*terms).xreplace({ratio: sp.exp(-part.rate * period)})
+    """The periodic sum of x^power exp(-rate x)."""
+    ratio, power = sp.exp(-part.rate * period), int(part.power)
+    terms = (
+        sp.binomial(power, m) * AGE ** (power - m) * period**m * _eulerian(m, ratio) / (1 - ratio) ** (m + 1)
+        for m in range(power + 1)
+    )
+    return part.coefficient * sp.exp(-part.rate * AGE) * sp.Add(*terms)
+
+
+def _eulerian(m: int, q: sp.Expr) -> sp.Expr:
+    """(1 - q)^(m + 1) times the sum of k^m q^k over k >= 0."""
+    counts = (sum((-1) ** i * comb(m + 1, i) * (n - i) ** m for i in range(n + 1)) for n in range(m + 1))
+    return sp.Add(*(number * q**n for n, number in enumerate(counts)))

@@ -74,7 +74,7 @@ def decompose(stage: sp.Expr) -> Decomposition:
             rest.append(summand)
         else:
             parts += found
-    return Decomposition(masses, _joined(_collected(parts)), sp.Add(*rest))
+    return Decomposition(masses, _joined(collected(parts)), sp.Add(*rest))
 
 
 def point_masses(stage: sp.Expr) -> tuple[tuple[tuple[sp.Expr, sp.Expr], ...], sp.Expr]:
@@ -156,7 +156,7 @@ def _product(factors: list[list[Part]]) -> list[Part] | None:
         pairs = [_times(left, right) for left, right in product(result, factor)]
         if None in pairs:
             return None
-        result = _collected([part for pair in pairs for part in pair or ()])
+        result = collected([part for pair in pairs for part in pair or ()])
     return result
 
 
@@ -181,7 +181,8 @@ def _is_tabulated(part: Part) -> bool:
     return not (part.power + 1).is_nonpositive
 
 
-def _collected(parts: list[Part]) -> list[Part]:
+def collected(parts: list[Part]) -> list[Part]:
+    """The parts, with those that differ only in their coefficients added up."""
     totals: dict[Part, sp.Expr] = {}
     for part in parts:
         kind = replace(part, coefficient=sp.S.One)

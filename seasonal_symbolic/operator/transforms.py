@@ -53,22 +53,28 @@ def _closed(part: Part) -> sp.Expr | None:
     if duration is None:
         return _wave(part.shape, int(power))
     if isinstance(duration, Gamma) and isinstance(part.shape, Density):
-        shape, rate = duration.args
-        return _rising(shape, power) * (rate / (rate + _Z)) ** shape / (rate + _Z) ** power
+        return _density(duration, power)
     if isinstance(duration, Weibull | LogNormal) or not is_whole(power):
         return None
-    density = _density(duration)
-    form = density if isinstance(part.shape, Density) else (1 - density) / _Z
-    return (-1) ** power * form.diff(_Z, power) if power else form
+    if isinstance(part.shape, Density):
+        return _density(duration, power)
+    # By parts, power + 1 times. Differentiating in z instead would double the formula at each step.
+    terms = (_Z**m * _density(duration, sp.Integer(m)) / sp.factorial(m) for m in range(power + 1))
+    return sp.factorial(power) * (1 - sp.Add(*terms)) / _Z ** (power + 1)
 
 
-def _density(duration: sp.Expr) -> sp.Expr:
+def _density(duration: sp.Expr, power: sp.Expr) -> sp.Expr:
+    """The transform of x^power times the density."""
     if isinstance(duration, Fixed):
-        return sp.exp(-_Z * duration.args[0])
+        return duration.args[0] ** power * sp.exp(-_Z * duration.args[0])
     first, second = duration.args
     if isinstance(duration, Gamma):
-        return (second / (second + _Z)) ** first
-    return (sp.exp(-_Z * first) - sp.exp(-_Z * second)) / (_Z * (second - first))
+        return _rising(first, power) * (second / (second + _Z)) ** first / (second + _Z) ** power
+    low, high = (
+        sp.exp(-_Z * end) * sp.Add(*((_Z * end) ** k / sp.factorial(k) for k in range(power + 1)))
+        for end in (first, second)
+    )
+    return sp.factorial(power) * (low - high) / (_Z ** (power + 1) * (second - first))
 
 
 def _wave(wave: sp.Expr, power: int) -> sp.Expr:

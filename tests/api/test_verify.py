@@ -99,7 +99,9 @@ def test_an_error_that_both_recursions_share_is_caught_by_the_solver(order, quic
 def test_a_wrong_transform_fails_against_quadrature_and_the_grid(quick, monkeypatch):
     """The wrong transform is that of another duration, so that the series and the Fourier method agree with it."""
     density = transforms._density
-    monkeypatch.setattr(transforms, "_density", lambda fixed: density(fixed.func(fixed.args[0] * sp.S("1000001/10^6"))))
+    monkeypatch.setattr(
+        transforms, "_density", lambda d, power: density(d.func(d.args[0] * sp.S("1000001/10^6")), power)
+    )
     # Transforms are cached, so the parameter's name is one that no other test uses.
     model = ss.Model.cycle(WAVE, ["exp(-x)*survival(Fixed(spoilt), x)"], values={"spoilt": 0.3, "epsilon": 0.5})
     assert failures(model) >= {*(f"G_{j} against quadrature" for j in range(4)), "Fourier method", "grid method"}

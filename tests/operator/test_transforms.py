@@ -34,6 +34,8 @@ STAGES = [
     Survival(Fixed(a), x) - Survival(Fixed(c), x),
     x * sp.exp(-b * x) * Survival(Uniform(c, a), x),
     x * Survival(Gamma(a, b), x),
+    *(x**3 * kind(Uniform(c, a), x) for kind in (Survival, Density)),
+    *(x**3 * Survival(duration, x) for duration in (Fixed(a), Gamma(a, b))),
     sp.exp(-x) * (1 - Survival(Fixed(c), x)),
     Survival(Exponential(b), x - 1),
     Density(Gamma(a, b), x - c),

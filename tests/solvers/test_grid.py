@@ -79,6 +79,12 @@ def test_every_digit_agrees_with_another_method(model, options, least):
     assert least == found.digits <= agreeing_digits(found.value, other.value)
 
 
+def test_coarse_grids_that_agree_are_not_trusted():
+    """Until cells are as short as the stage, grids approach the season's peak instead of R0 = 1."""
+    with pytest.raises(ss.PrecisionError):
+        on_grid(cycle("1 + cos(2*pi*t)/1000", "1e5*survival(Fixed(1e-5), x)"))
+
+
 def test_it_reads_no_transform(monkeypatch):
     problem, truth = reduce(HOSTS), ss.solve(HOSTS).value
     for name in ("decompose", "_compiled", "_closed"):

@@ -33,6 +33,8 @@ MAX_SIZE = 16_384
 MAX_GRID_DIGITS = 12
 
 _FEW_DIGITS = 6
+_MAX_NOISE = 0.01
+"""In log R, or in the growth over a period. Finer grids do not mend an error of rounding."""
 _LEAST_LOG = -600.0
 _LEAST_CELLS = 512
 """Agreement among grids coarser than this is not trusted, unless the problem is too large for finer ones."""
@@ -122,8 +124,10 @@ def _limit(
     for size, height in levels:
         try:
             unknown, error = root.find(height)
+            if error > _MAX_NOISE * root.scale and ratio:
+                raise PrecisionError("the eigenfunction spans too many powers of ten for the grid")
         except PrecisionError as reason:
-            failure = reason
+            best, failure = best if size > least else None, reason
             break
         unknowns.append(unknown)
         errors.append(error)
