@@ -1,6 +1,7 @@
 """The document that a script writes. This is the only file here that goes below the public API, for its printer."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -59,8 +60,8 @@ class Document:
             self.say(f"The {name} are from your own table. {data!r}")
             return data
         self.say(
-            f"STAND-IN: the paper's data on {name} exist only as a figure. These are not its data, and are not fitted to "
-            f"its results. {description} To use your own table, pass it with the option named {name}."
+            f"STAND-IN: the paper's data on {name} exist only as a figure. These are not its data, and are not "
+            f"fitted to its results. {description} To use your own table, pass it with the option named {name}."
         )
         return ss.Data(stand_in, **options)
 
@@ -82,11 +83,11 @@ class Document:
 
     def statement(self, subject: str, published: str, computed: str, holds: Any) -> None:
         """Claim something that the paper says in words or as an inequality."""
-        self._add(Claim(subject, published, computed, Verdict.AGREES if holds else Verdict.DISAGREES))
+        self._check(Claim(subject, published, computed, Verdict.AGREES), holds)
 
     def beyond(self, subject: str, computed: str | sp.Expr, holds: Any) -> None:
         """Claim something that the paper does not state."""
-        self._add(Claim(subject, "not stated", computed, Verdict.BEYOND if holds else Verdict.DISAGREES))
+        self._check(Claim(subject, "not stated", computed, Verdict.BEYOND), holds)
 
     def not_reproducible(self, subject: str, published: str, computed: str) -> None:
         """Record a number that needs data which the paper does not list, beside what other data give."""
@@ -98,6 +99,10 @@ class Document:
         lead = f"After {source} Numbers in brackets are those of its equations."
         blocks = [lead, *self.blocks, Heading("Claims"), claims, *self.slips]
         write_whole(self.folder / f"{self.name}.tex", latex.document(title, blocks))
+
+    def _check(self, claim: Claim, holds: Any) -> None:
+        failed = replace(claim, computed=f"failed check: {claim.computed}", verdict=Verdict.DISAGREES)
+        self._add(claim if holds else failed)
 
     def _add(self, claim: Claim, slip: Slip | None = None) -> None:
         self.claims.append(claim)

@@ -26,6 +26,8 @@ def derive(doc: Document) -> None:
     doc.section("The season")
     description = "They are 0 from December to May, as its text says, and rise and fall evenly in between."
     counts = doc.season("sandflies", STAND_IN, description, shape="population", death_rate=VALUES["mu"])
+    if not any(counts.values):
+        raise ss.ModelError("every count is 0", key="sandflies", remedy="Give a table with some sandflies.")
     season = {"data": {"counts": counts}, "period": 12, "definitions": {"p": f"counts/({max(counts.values)})"}}
     simulation(doc, season, threshold(doc, season))
 
@@ -111,7 +113,8 @@ def simulation(doc: Document, season: dict, R_0: float) -> None:
     doc.section("Dividing the sandflies by R0 squared")
     doc.say(
         "These are (11) and (12), with the sandflies divided by k. The delay is a chain of 16 compartments, which is "
-        "exactly the gamma distribution. One person is infected at the start."
+        "exactly the gamma distribution. A thousandth of a person is infected at the start, since so near the "
+        "threshold one case in 800 already uses up enough of the susceptible to matter."
     )
     equations = {
         "i": "c_v*(p/k - i)*I/P - mu*i",
@@ -130,7 +133,7 @@ def simulation(doc: Document, season: dict, R_0: float) -> None:
     lines = {}
     for share, published in ((0.97, "an epidemic"), (1.03, "none")):
         divided = model.with_values(k=round(share * R_0**2, 4))
-        course = ss.simulate(divided, initial={"S": "P - 1", "I": 1}, until=12 * YEARS, points=YEARS + 1)
+        course = ss.simulate(divided, initial={"S": "P - 0.001", "I": 0.001}, until=12 * YEARS, points=YEARS + 1)
         cases = lines[f"k = {share} R₀²"] = np.diff(course.cumulative["I_1"])
         ratio = cases[-1] / cases[3]
         computed = f"yearly cases times {ratio:.2f} from year 4 to {YEARS}"

@@ -31,10 +31,11 @@ def derive(doc: Document) -> None:
 def signs(doc: Document, model: ss.Model, term: sp.Expr) -> None:
     doc.section("The changes of sign")
     tau, omega, z = model.symbol("tau"), model.symbol("omega"), sp.Symbol("z", positive=True)
-    numerator, factored = sp.numer(term).subs(tau, 2 * z / omega), 4 * sp.sin(z) * (z * sp.cos(z) - sp.sin(z))
-    doc.say("With z = omega*tau/2, the term of order 2 is a positive multiple of")
-    doc.equation("N", factored)
-    doc.beyond("the numerator of (47)", "equal to N", same(numerator, factored))
+    squares = (2 * z - sp.sin(2 * z)) ** 2 + (1 - sp.cos(2 * z)) ** 2
+    factored = 2 * sp.sin(z) * (z * sp.cos(z) - sp.sin(z)) / squares
+    doc.say("With z = omega*tau/2, the coefficient of order 2, relative to order 0, shows its sign:")
+    doc.equation("delta_2", factored)
+    doc.beyond("this form of (47)", "the difference is 0", same(term.subs(tau, 2 * z / omega), factored))
     roots = [float(sp.nsolve(z * sp.cos(z) - sp.sin(z), z, (k + 0.5) * np.pi) / sp.pi) for k in (1, 2)]
     doc.say(
         "It changes sign at each whole number of periods, and where z equals its tangent. So weak seasons raise R0 "

@@ -7,7 +7,7 @@ import seasonal_symbolic as ss
 from derivations.document import Document
 from derivations.paper2009.final_size import SIR, start
 
-DATES = np.arange(12) / 12
+DATES = np.arange(24) / 24
 
 
 def derive(doc: Document) -> None:
@@ -27,7 +27,7 @@ def final_sizes(doc: Document) -> None:
         for weeks in (1, 3)
     }
     lines = {f"R₀ = {R_0}, {7 * weeks} days": [*curve, curve[0]] for (R_0, weeks), curve in sizes.items()}
-    caption = "The final size from the first of each month, with i = 0.001, for two infectious periods."
+    caption = "The final size from 24 start dates, with i = 0.001, for two infectious periods."
     doc.plot(caption, [*DATES, 1], lines, xlabel="start date", ylabel="final size", ylim=(0, 1))
     short, long = np.ptp(sizes[1, 1]), np.ptp(sizes[1, 3])
     computed = f"range {short:.3f} for 1 week, {long:.3f} for 3"

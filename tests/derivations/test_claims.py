@@ -52,3 +52,12 @@ def test_verdicts(published, computed, slip, verdict, tmp_path):
     doc.number("a number", str(published), computed, slip and Slip(str(slip), "Why."))
     doc.formula("a formula", published * x, computed * x, slip and Slip(slip * x, "Why."))
     assert [claim.verdict for claim in doc.claims] == [verdict, verdict]
+
+
+def test_a_statement_that_fails_says_so(tmp_path):
+    doc = Document("test", tmp_path, {})
+    for holds in (True, False):
+        doc.statement("in the paper", "equal", "equal", holds)
+        doc.beyond("not in the paper", "equal", holds)
+    assert [claim.verdict for claim in doc.claims] == [Verdict.AGREES, Verdict.BEYOND, *[Verdict.DISAGREES] * 2]
+    assert doc.claims[-1].computed == "failed check: equal"

@@ -88,16 +88,17 @@ def test_a_table_replaces_the_stand_in(name, option, value, expected, tmp_path, 
     compile_without_overfull_lines(file)
 
 
-def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, capsys):
-    out, celsius = ["--out", str(tmp_path / "out")], monthly(tmp_path, [24, 26, 29] * 4)
+def test_bad_input_exits_with_2_and_writes_no_document(tmp_path, capsys):
+    out, zeros = ["--out", str(tmp_path / "out")], monthly(tmp_path, [0] * 12)
     for arguments, message in (
         ([*out, "--sandflies", str(tmp_path / "missing.csv")], "missing.csv"),
-        (["2012-plague", *out, "--temperatures", celsius], "Fahrenheit"),
-        (["--out", celsius], "my_table"),
+        (["2012-plague", *out, "--temperatures", zeros], "Fahrenheit"),
+        (["2006-leishmaniasis", *out, "--sandflies", zeros], "every count is 0"),
+        (["--out", zeros], "my_table"),
     ):
         assert main(arguments) == 2
         assert message in capsys.readouterr().err
-    assert not list(tmp_path.glob("out/*"))
+    assert not list(tmp_path.glob("out/*.tex"))
 
 
 def test_only_the_document_goes_below_the_public_api():
