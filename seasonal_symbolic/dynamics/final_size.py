@@ -6,7 +6,7 @@ would also decline at the state that the uninfected tend to if they are left alo
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import exp
+from math import exp, log
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from seasonal_symbolic.operator.rates import Diverges, Rates
 MAX_PERIODS = 2000
 MIN_PERIODS = 20
 MIN_DOUBLINGS = 8
-MAX_EVALUATIONS = 100_000
+MAX_EVALUATIONS = 200_000
 """Of the right sides, in one wait for the end, once `MIN_PERIODS` or `MIN_DOUBLINGS` have been followed."""
 MAX_DOUBLINGS = 40
 """Of the time waited, in a model without seasons."""
@@ -64,7 +64,7 @@ class Fate:
         renewed = self._renewed(vector)
         if (lasting := None if renewed is None else self._growth(renewed, time, span)) is not None and lasting > 0:
             return Ending("The infection persists, so there is no final size.")
-        limit, peak, history = scaled.rates.evaluations + MAX_EVALUATIONS, self._level(vector), []
+        first, peak, history = scaled.rates.evaluations, self._level(vector), []
         for _ in range(MAX_PERIODS if epidemic.period else MAX_DOUBLINGS):
             before, vector = vector, scaled.follow(vector, [time, time + span], tolerance)[-1]
             time, peak = time + span, max(peak, self._level(vector))
@@ -75,8 +75,14 @@ class Fate:
             ):
                 most = next(when for when, so_far in history if (so_far >= (1 - 1e-6) * cases).all())
                 return Ending("The epidemic ends.", cases, most)
-            if scaled.rates.evaluations > limit and len(history) >= (MIN_PERIODS if epidemic.period else MIN_DOUBLINGS):
+            spent, turns = scaled.rates.evaluations - first, len(history)
+            if turns >= (MIN_PERIODS if epidemic.period else MIN_DOUBLINGS) and spent > MAX_EVALUATIONS:
                 break
+            if epidemic.period and lasting and turns >= MIN_PERIODS // 2:
+                fall = max(-lasting, self._level(before) - self._level(vector))
+                needed = (self._level(vector) - peak - log(10 * tolerance)) / fall
+                if needed > 2 * min(MAX_PERIODS, max(MIN_PERIODS, MAX_EVALUATIONS * turns / spent)):
+                    return Ending("The infection declines too slowly for a final size to be given.")
             span *= 1 if epidemic.period else 2
         return Ending(f"The epidemic has not ended by t = {time:.6g}, so no final size is given.")
 

@@ -230,7 +230,9 @@ class Reading:
         """Whether a population looks like a share of 1, while cases act across populations."""
         across = [event for event in self.events if event.source != event.target and event.kind != "move"]
         terms = self.linear.new_infections
-        pools = {self.flows.held(term).difference(self._tangent(term)[1]) or frozenset([x]) for x, term in terms.items()}
+        pools = {
+            self.flows.held(term).difference(self._tangent(term)[1]) or frozenset([x]) for x, term in terms.items()
+        }
         if not any(event.kind == "birth" or len(pools) > 1 for event in across):
             return False
         brackets = (bracket for term in terms.values() for bracket in term.atoms(sp.Add))

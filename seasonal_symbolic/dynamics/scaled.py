@@ -5,7 +5,7 @@ its block and in those that feed it. Unlike a logarithm for each compartment, th
 """
 
 from collections.abc import Iterable, Sequence
-from math import log
+from math import exp, log
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from flint import arb
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.operator.disease_free import closure
+from seasonal_symbolic.operator.doubles import cancels
 from seasonal_symbolic.operator.equilibria import System
 from seasonal_symbolic.operator.problem import State, Values
-from seasonal_symbolic.operator.rates import DIGITS, Rates
+from seasonal_symbolic.operator.rates import DIGITS, Moment, Rates
 from seasonal_symbolic.operator.tangent import Tangent
 from seasonal_symbolic.operator.zeros import Env
 
@@ -26,6 +27,8 @@ TOLERANCES = (1e-12, 4e-14)
 MAX_DIGITS = 11
 RESOLVED = 1e-16
 """A compartment with less than this share of its block counts as empty in tests of convergence."""
+SHALLOW = 300
+"""While no logarithm is larger in size, doubles hold the product of two small variables."""
 MAX_CANCELLED = 5000
 """The most digits that may cancel in a term such as 1 - exp(-a*I)."""
 
@@ -59,6 +62,7 @@ class Scaled:
         self._totals = [sorted(self.place[x] for x in block) for block in blocks]
         self.small = [self.place[x] for x in small]
         self.blocks = [blocks.index(self.sources[x]) for x in small]
+        self._cancels = cancels(system.values(), small)
 
     def pack(self, state: Iterable[float]) -> np.ndarray:
         vector = np.array(list(state), float)
@@ -88,7 +92,20 @@ class Scaled:
         with working(DIGITS):
             return np.array(self.field(self.rates.at(time), vector))
 
-    def field(self, env: Env, vector: np.ndarray) -> list[float]:
+    def field(self, moment: Moment, vector: np.ndarray) -> list[float]:
+        return self._in_doubles(moment, vector.tolist()) or self._in_balls(self.rates.env(moment), vector)
+
+    def _in_doubles(self, moment: Moment, entries: list[float]) -> list[float] | None:
+        state, logarithms = entries[: self.size], entries[self.size :]
+        if self._cancels or not all(-SHALLOW < s < SHALLOW for s in logarithms):
+            return None
+        scales = list(map(exp, logarithms))
+        for k, block in zip(self.small, self.blocks, strict=True):
+            state[k] *= scales[block]
+        rates = self.rates.doubles(moment, state)
+        return rates and self._rescaled(rates, state, scales, entries)
+
+    def _in_balls(self, env: Env, vector: np.ndarray) -> list[float]:
         entries = list(map(arb, vector.tolist()))
         state, scales = entries[: self.size], [s.exp().mid() for s in entries[self.size :]]
         for k, block in zip(self.small, self.blocks, strict=True):
@@ -96,10 +113,17 @@ class Scaled:
         rates = self.rates.balls(env, state)
         if any(rates[k].rad() > 1e-17 * scales[block] for k, block in zip(self.small, self.blocks, strict=True)):
             rates = self._without_cancellation(env, state, min(vector[self.size :]))
-        growth = [_ratio(sum(rates[k] for k in members), sum(state[k] for k in members)) for members in self._totals]
+        return list(map(float, self._rescaled(rates, state, scales, entries)))
+
+    def _rescaled(self, rates: list[Any], state: list[Any], scales: list[Any], entries: list[Any]) -> list[Any]:
+        """The derivatives of a vector, from those of its variables, in doubles or in balls."""
+        growth = []
+        for members in self._totals:
+            total = sum([state[k] for k in members])
+            growth.append(0 if total == 0 else sum([rates[k] for k in members]) / total)
         for k, block in zip(self.small, self.blocks, strict=True):
             rates[k] = rates[k] / scales[block] - growth[block] * entries[k]
-        return [float(rate) for rate in rates + growth]
+        return rates + growth
 
     def _without_cancellation(self, env: Env, state: list[arb], depth: float) -> list[arb]:
         cancelled = max(0, -depth / log(10))
@@ -107,10 +131,6 @@ class Scaled:
             raise PrecisionError(f"more than {MAX_CANCELLED} digits cancel in a term when the infected are few")
         with working(2 * DIGITS + int(cancelled)):
             return self.rates.balls(env, state)
-
-
-def _ratio(top: arb, bottom: arb) -> arb:
-    return arb(0) if bottom.is_zero() else top / bottom
 
 
 def _sources(system: System) -> dict[sp.Symbol, frozenset[sp.Symbol]]:

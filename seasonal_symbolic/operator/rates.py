@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from math import floor
 from typing import Any
 
@@ -15,6 +16,7 @@ from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator import taylor
+from seasonal_symbolic.operator.doubles import Doubles, cancels
 from seasonal_symbolic.operator.problem import Problem, State, Values
 from seasonal_symbolic.operator.sampling import ORBIT_DIGITS
 from seasonal_symbolic.operator.tangent import Tangent
@@ -22,14 +24,18 @@ from seasonal_symbolic.operator.taylor import Segment
 from seasonal_symbolic.operator.zeros import Env
 
 DIGITS = 24
-"""Right sides are evaluated in balls of this many digits, whose exponents cannot underflow."""
+"""Where doubles would underflow or cancel, right sides are evaluated in balls of this many digits."""
 MAX_STEPS = 200_000
 """The most steps between two jumps of a season, or two outputs."""
 STEPS_PER_PERIOD = 24
 """The fewest steps, so that a state at rest cannot step over a brief season."""
+SEASON_SAMPLES = 7
+"""Times in each smooth stretch at which doubles must give the seasons as balls do, if they are to be used."""
 
-Field = Callable[[Env, np.ndarray], Any]
-"""The derivatives of a vector, given the values of the seasons and constants."""
+Moment = tuple[int, float]
+"""The place of a smooth stretch among those of the period, and a time within the first period."""
+Field = Callable[[Moment, np.ndarray], Any]
+"""The derivatives of a vector."""
 
 
 class Rates:
@@ -49,15 +55,18 @@ class Rates:
         self._names: dict[sp.Expr, sp.Symbol] = {}
         self._expressions = list(expressions)
         self._empty: dict[frozenset[int], frozenset[int]] = {}
-        self.program = Program([self._hoisted(expression) for expression in self._expressions])
+        hoisted = list(map(self._hoisted, self._expressions))
+        self.program = Program(hoisted)
         clocks = {TIME, *(state.derivatives if state else ())}
         self.seasons = {name: part for part, name in self._names.items() if part.free_symbols & clocks}
         self._constants = {name: part for part, name in self._names.items() if name not in self.seasons}
         self.evaluations = 0
         with working(DIGITS):
-            self._env, segments = self.constants(), self.segments()
-        self._segments = [(float(part.start), float(part.end), part) for part in segments]
-        self.period = None if period is None else self._segments[-1][1]
+            self._env, self._segments = self.constants(), self.segments()
+            self._doubles = Doubles(hoisted, [*variables, *self.seasons], self._env)
+        self._ends = [(float(part.start), float(part.end)) for part in self._segments]
+        self._heights: dict[int, Callable[[float], list[float] | None]] = {}
+        self.period = None if period is None else self._ends[-1][1]
 
     def constants(self) -> Env:
         """At the working precision, as are the segments."""
@@ -88,33 +97,64 @@ class Rates:
     def balls(self, env: Env, state: Iterable[Any]) -> list[Any]:
         return self.program.balls(env | dict(zip(self.variables, state, strict=True)))
 
-    def floats(self, env: Env, state: np.ndarray) -> list[float]:
+    def doubles(self, moment: Moment, state: list[float]) -> list[float] | None:
+        """The expressions, unless doubles fail here."""
+        place, phase = moment
+        if place not in self._heights:
+            self._heights[place] = self._in_doubles(place)
+        heights = self._heights[place](phase)
+        return self._doubles(state + (list(map(float, self._seasons(moment))) if heights is None else heights))
+
+    def _in_doubles(self, place: int) -> Callable[[float], list[float] | None]:
+        segment, (low, high) = self._segments[place], self._ends[place]
+        orbit = segment.orbit
+        seasons = Doubles(segment.expressions, [TIME, *(orbit.compartments if orbit else ())], segment.env)
+
+        def heights(phase: float) -> list[float] | None:
+            return seasons([phase, *map(float, orbit.balls(arb(phase)).values())] if orbit else [phase])
+
+        times = (low + (high - low) * (np.arange(SEASON_SAMPLES) + 0.5**0.5) / SEASON_SAMPLES).tolist()
+        exact, found = np.array([self._seasons((place, time)) for time in times], float), list(map(heights, times))
+        agree = None not in found and (abs(exact - np.array(found)) <= 1e-14 * abs(exact).max(axis=0)).all()
+        return heights if agree else lambda _: None
+
+    @cached_property
+    def _cancels(self) -> bool:
+        return cancels(self._expressions, self.variables)
+
+    def floats(self, moment: Moment, state: np.ndarray) -> list[float]:
         """A `Field`, if there is one expression for each variable."""
-        return [float(rate) for rate in self.balls(env, map(arb, state.tolist()))]
+        found = None if self._cancels else self.doubles(moment, state.tolist())
+        return found or [float(rate) for rate in self.balls(self.env(moment), map(arb, state.tolist()))]
 
-    def at(self, time: float) -> Env:
-        """The seasons and the constants, just after a jump if there is one at this time."""
-        segment, _, _, offset = next(self._spans(time, time + (self.period or 1)))
-        return self._within(segment, time - offset)
+    def at(self, time: float) -> Moment:
+        """Just after a jump, if there is one at this time."""
+        place, _, _, offset = next(self._spans(time, time + (self.period or 1)))
+        return place, time - offset
 
-    def _within(self, segment: Segment, phase: float) -> Env:
+    def env(self, moment: Moment) -> Env:
+        """The seasons and the constants."""
+        return self._env | dict(zip(self.seasons, self._seasons(moment), strict=True))
+
+    def _seasons(self, moment: Moment) -> list[arb]:
+        segment, phase = self._segments[moment[0]], moment[1]
         heights = segment.balls(arb(phase))
-        if not all(height.is_finite() for height in heights):
-            # A square root is NaN a rounding error beyond the end at which it vanishes.
-            heights = segment.balls(phase + (segment.middle - phase) * 1e-11)
-        return self._env | dict(zip(self.seasons, heights, strict=True))
+        if all(height.is_finite() for height in heights):
+            return heights
+        # A square root is NaN a rounding error beyond the end at which it vanishes.
+        return segment.balls(phase + (segment.middle - phase) * 1e-11)
 
-    def _spans(self, start: float, end: float) -> Iterator[tuple[Segment, float, float, float]]:
-        """Each smooth stretch in rising time: its segment, its ends, and the time at which its period begins."""
+    def _spans(self, start: float, end: float) -> Iterator[tuple[int, float, float, float]]:
+        """Each smooth stretch in rising time: its place, its ends, and the time at which its period begins."""
         if self.period is None:
-            yield self._segments[0][2], start, end, 0.0
+            yield 0, start, end, 0.0
             return
         for turn in range(floor(start / self.period), floor(end / self.period) + 1):
             offset = turn * self.period
-            for low, high, segment in self._segments:
+            for place, (low, high) in enumerate(self._ends):
                 low, high = max(low + offset, start), min(high + offset, end)
                 if high - low > 1e-15 * abs(high):
-                    yield segment, low, high, offset
+                    yield place, low, high, offset
 
     def follow(self, field: Field, state: np.ndarray, times: Any, tolerance: float, floors: np.ndarray) -> np.ndarray:
         """The solution at times that rise or fall from the first. Errors are relative down to each one's floor.
@@ -126,10 +166,10 @@ class Rates:
             return self._follow(field, state, times, tolerance, floors)
         free, found = [k for k in range(len(state)) if k not in empty], np.zeros((len(times), len(state)))
 
-        def others(env: Env, part: np.ndarray) -> np.ndarray:
+        def others(moment: Moment, part: np.ndarray) -> np.ndarray:
             whole = np.zeros(len(state))
             whole[free] = part
-            return np.asarray(field(env, whole))[free]
+            return np.asarray(field(moment, whole))[free]
 
         if free:
             found[:, free] = self._follow(others, state[free], times, tolerance, floors[free])
@@ -152,28 +192,27 @@ class Rates:
         clock = sense * np.asarray(times, float)
         found, done = [np.array(state, float)], 1
         with working(DIGITS):
-            for segment, *ends, offset in list(self._spans(*sorted((times[0], times[-1]))))[::sense]:
+            for place, *ends, offset in list(self._spans(*sorted((times[0], times[-1]))))[::sense]:
                 low, high = sorted(sense * end for end in ends)
                 count = int(np.searchsorted(clock, high, side="right")) - done
                 local = np.array([0, *np.maximum(clock[done : done + count] - low, 0), high - low])
                 *inside, state = self._stretch(
-                    field, state, segment, sense * low - offset, sense * local, tolerance, floors
+                    field, state, place, sense * low - offset, sense * local, tolerance, floors
                 )
                 found, done = found + inside, done + count
         return np.array(found + [state] * (len(clock) - done))
 
     def _stretch(
-        self, field: Field, state: Any, segment: Segment, phase: float, times: np.ndarray, tolerance: float, floors: Any
+        self, field: Field, state: Any, place: int, phase: float, times: np.ndarray, tolerance: float, floors: Any
     ) -> np.ndarray:
         """LSODA, which passes to an implicit method where the equations are stiff. Its clock rises from 0."""
         from scipy.integrate import ODEintWarning, odeint
 
-        sense, constant = np.sign(times[-1]), segment.constant
-        env = self._within(segment, float(segment.middle))
+        sense, constant = float(np.sign(times[-1])), self._segments[place].constant
 
         def slope(vector: np.ndarray, time: float) -> np.ndarray:
             self.evaluations += 1
-            now = env if constant else self._within(segment, float(phase + sense * time))
+            now = place, float(phase + sense * time)
             rates = np.asarray(field(now, vector))
             if not np.isfinite(rates).all():
                 rates = np.asarray(field(now, np.where(abs(vector) < 1e-6, abs(vector), vector)))
