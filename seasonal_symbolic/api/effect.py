@@ -12,7 +12,6 @@ from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.rational import NoClosedForm, factored
 from seasonal_symbolic.operator.reduce import Types
@@ -26,6 +25,7 @@ from seasonal_symbolic.series.whole import chosen, derivation_of, names_for, sym
 
 _LARGEST = 3000
 """The size of the largest formula for which a proof is sought."""
+_FIRST_ORDER = "The series has a term of order 1, which outweighs order 2 at a small amplitude."
 _WORDS = {-1: "negative", 0: "zero", 1: "positive"}
 
 
@@ -88,10 +88,8 @@ class Effect(Displayed):
         if self.certificate is not None:
             verb = "lower" if self.sign == "negative" else "raise"
             claim = f"{name} is {self.sign}{'' if self._strict else ' or zero'} for all positive parameters"
-            return [
-                f"{claim}, proved: weak seasons {verb} {self._quantity.name}. Each factor keeps its sign:",
-                Equation(name, self.certificate),
-            ]
+            meaning = f": weak seasons {verb} {self._quantity.name}" * (_FIRST_ORDER not in self.warnings)
+            return [f"{claim}, proved{meaning}. Each factor keeps its sign:", Equation(name, self.certificate)]
         if self.sign == "undecided":
             return ["The sign is undecided: no proof was found, and no values with each sign."]
         negative, positive = self.examples["negative"], self.examples["positive"]
@@ -161,7 +159,7 @@ def _second_order(quantity: Quantity) -> tuple[Problem, Formula, tuple[str, ...]
     (term,), definitions = Definitions.of(series).tidied([series.terms[2]])
     warnings = [f"This is for the chain of {', '.join(dict.fromkeys(block.names))} alone."] * (len(blocks) > 1)
     if series.terms[1] != 0:
-        warnings.append("The series has a term of order 1, which outweighs order 2 at a small amplitude.")
+        warnings.append(_FIRST_ORDER)
     name = "r_2" if quantity.growth else names.symbol("delta_2").name
     return block, Formula(name, (term,), definitions=definitions, exact=True), tuple(warnings)
 
@@ -169,8 +167,8 @@ def _second_order(quantity: Quantity) -> tuple[Problem, Formula, tuple[str, ...]
 def _examples(quantity: Quantity, formula: Formula) -> dict[str, Values]:
     model = quantity.model
     free = [symbol for symbol in model.parameters if symbol not in {*model.pinned, model.amplitude}]
-    found = effect.witnesses(Program([formula.expr], formula.definitions), quantity.problem, model.values, free)
-    return {_WORDS[sign]: {s: found[sign][s] for s in free} for sign in (-1, 1)} if len(found) == 2 else {}
+    found = effect.witnesses(formula, quantity.problem, model.values, free)
+    return {_WORDS[sign]: {s: found[sign][s] for s in free} for sign in (-1, 1)} if found else {}
 
 
 def _bounds(term: sp.Expr, forward: Values) -> dict[int, effect.Bound]:

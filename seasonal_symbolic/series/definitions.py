@@ -34,6 +34,7 @@ class Definitions(dict[sp.Symbol, sp.Expr]):
         parts = sp.Tuple(formula.expr, *formula.definitions, *formula.definitions.values())
         definitions = Definitions(parts.free_symbols)
         definitions.update(formula.definitions)
+        definitions.held |= {name for name, value in formula.definitions.items() if value.is_number}
         return definitions
 
     def symbol(self, label: str, **assumptions: bool) -> sp.Symbol:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.formula import times
+from seasonal_symbolic.expressions.formula import Formula, times
 from seasonal_symbolic.numerics.evaluate import run
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.parts import decompose
@@ -25,6 +25,7 @@ MAX_PATH_VARIABLES = 8
 _SPREADS = (3, 30, 1000)
 _SAMPLES = 2000
 _CANDIDATES = 12
+_SCREENED_TERMS = 40
 
 
 class Sign(NamedTuple):
@@ -47,7 +48,7 @@ def proved_sign(expression: sp.Expr) -> Sign | None:
     if expression.is_Number or expression.is_Atom and expression.is_positive:
         return Sign(int(sp.sign(expression)), True, expression)
     if isinstance(expression, sp.Sum):
-        inner = proved_sign(factored(expression.function))
+        inner = proved_sign(expression.function) or proved_sign(factored(expression.function))
         return inner and inner._replace(proof=inner.sign * sp.Sum(inner.sign * inner.proof, *expression.limits))
     if expression.is_Pow and expression.exp.is_Integer:
         base, power = proved_sign(expression.base), int(expression.exp)
@@ -70,18 +71,19 @@ def proved_sign(expression: sp.Expr) -> Sign | None:
     return None
 
 
-def witnesses(program: Program, problem: Problem, values: Values, free: Sequence[sp.Symbol]) -> dict[int, Values]:
-    """For each sign that the formula is seen to take, valid values at which it does."""
-    found: dict[int, Values] = {}
-    for spread in _SPREADS:
-        points = list(islice(random_points(values, free, spread, 2), _CANDIDATES if program.has_limits else _SAMPLES))
-        heights = _heights(program, points)
-        for sign in {1, -1} - found.keys():
-            likely = (point for point, height in zip(points, heights, strict=True) if sign * height > 0)
-            for point in islice(likely, _CANDIDATES * 10):
-                if is_valid(problem, point) and _sign_at(program, point) == sign:
-                    found[sign] = point
-                    break
+def witnesses(formula: Formula, problem: Problem, values: Values, free: Sequence[sp.Symbol]) -> dict[int, Values]:
+    """Valid values for each of the two signs, or nothing. Samples are screened in doubles, with any sum cut short."""
+    short = formula.expr.replace(sp.Sum, lambda term, ends: sp.Sum(term, (*ends[:2], ends[1] + _SCREENED_TERMS)))
+    program, screen = (Program([expression], formula.definitions) for expression in (formula.expr, short))
+    count = _CANDIDATES if program.has_limits else _SAMPLES
+    points = [point for spread in _SPREADS for point in islice(random_points(values, free, spread, 2), count)]
+    heights, found = _heights(screen, points), {}
+    for sign in sorted((1, -1), key=lambda sign: np.sum(sign * heights > 0)):
+        likely = (point for point, height in zip(points, heights, strict=True) if sign * height > 0)
+        valid = (point for point in islice(likely, _CANDIDATES * 30) if is_valid(problem, point))
+        if (point := next((point for point in valid if _sign_at(program, point) == sign), None)) is None:
+            return {}
+        found[sign] = point
     return found
 
 

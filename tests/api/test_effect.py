@@ -62,3 +62,19 @@ def test_a_certificate_is_the_polynomial_in_terms_that_are_not_negative(numbers)
         assert all(term.is_nonnegative for term in sp.Add.make_args(proof.expression))
     else:
         assert min(numbers) < 0
+
+
+def test_school_terms_lower_r0_at_second_order():
+    effect = ss.seasonal_effect(ss.load("term_time"))
+    assert effect.sign == "negative"
+    assert "weak seasons lower" not in repr(effect), "order 1 raises it"
+
+
+def test_a_switched_season_with_a_fixed_period_takes_both_signs():
+    model = ss.Model.cycle("1 + eps*(window(t, 0, 0.5) - 0.5)", ["a*survival(Fixed(tau), x)"], period=1)
+    examples = ss.seasonal_effect(model).examples
+    terms = {
+        word: ss.derive(model.with_values(point, eps=0.1), numeric=True, digits=3)[2]
+        for word, point in examples.items()
+    }
+    assert terms["negative"] < 0 < terms["positive"]
