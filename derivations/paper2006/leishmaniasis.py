@@ -113,7 +113,7 @@ def simulation(doc: Document, season: dict, R_0: float) -> None:
     doc.section("Dividing the sandflies by R0 squared")
     doc.say(
         "These are (11) and (12), with the sandflies divided by k. The delay is a chain of 16 compartments, which is "
-        "exactly the gamma distribution. A thousandth of a person is infected at the start, since so near the "
+        "exactly gamma-distributed. A thousandth of a person is infected at the start, since so near the "
         "threshold one case in 800 already uses up enough of the susceptible to matter."
     )
     equations = {
