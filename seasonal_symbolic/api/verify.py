@@ -15,7 +15,7 @@ from seasonal_symbolic.checks.harmonics import check_transforms
 from seasonal_symbolic.checks.linearisation import check_linearisation
 from seasonal_symbolic.checks.methods import Agreement, check_methods
 from seasonal_symbolic.checks.radius import Radius, refine
-from seasonal_symbolic.checks.truncation import check_coefficients, check_order
+from seasonal_symbolic.checks.truncation import check_series
 from seasonal_symbolic.errors import PrecisionError, located
 from seasonal_symbolic.model.kinds import Equations, Steps
 from seasonal_symbolic.model.model import Model
@@ -190,13 +190,13 @@ class _Run:
         formula, best = self.series.formula, self.agreement.best
         costly = Program([formula.expr], formula.definitions).has_limits
         digits = _COSTLY_DIGITS if costly else min(max(4 * self.order + 24, _SERIES_DIGITS[0]), _SERIES_DIGITS[1])
-        checks = []
-        if not self.series.digits:
-            checks.append(check_coefficients(formula, self.problem, self.values, min(digits, self.compared_digits)))
+        compared = None if self.series.digits else min(digits, self.compared_digits)
         digits = min(digits, self.series.digits or digits, best.digits if best.method == "grid" else digits)
         radius = self.radius.value if self.radius else mp.inf
         function = self.series.lambdify("mpmath", digits=digits + 1)
-        return [*checks, check_order(function, formula, self.problem, self.values, radius, digits)]
+        return check_series(
+            formula, function, self.problem, self.values, radius=radius, digits=digits, compared=compared
+        )
 
     def _formula_checks(self) -> list[Check]:
         if self.comparison is None:

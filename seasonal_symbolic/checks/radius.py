@@ -19,7 +19,7 @@ from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.parts import decompose
 from seasonal_symbolic.operator.problem import Problem, Values
 from seasonal_symbolic.operator.realise import as_differential
-from seasonal_symbolic.operator.seasons import harmonics
+from seasonal_symbolic.operator.seasons import harmonics, pieces
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
 from seasonal_symbolic.series.scope import seasons
@@ -89,19 +89,27 @@ def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[
             # Each order of a growth rate needs one more derivative of the transforms, but nothing more of equations.
             block = as_differential(block, values) or block
         rough = is_switched(block) and as_differential(block, values) is None
-        first, *others = _ROUGH_ORDERS if rough else _orders(block)
+        first, *others = _ROUGH_ORDERS if rough else _orders(block, values)
         for order in [first] if quick else others:
             yield block, *coefficients(block, values, order, _ROUGH_DIGITS if rough else 8 + order * 3 // 5)
     except (ModelError, PrecisionError):
         return
 
 
-def _orders(block: Problem) -> tuple[int, ...]:
+def _orders(block: Problem, values: Values) -> tuple[int, ...]:
     """The order for an estimate, and those tried in turn for more. Each costs seconds at most."""
     if block.growth and not block.differential:
-        parts = sum(len(decompose(stage).parts) for term in block.terms for stage in term.stages)
-        return (16, 24, 48) if parts <= 2 and not needs_quadrature(block) else (16, 24) if parts <= 8 else (10, 18)
+        count = sum(len(decompose(stage).parts) for term in block.terms for stage in term.stages)
+        return (
+            (8, 12) if needs_quadrature(block) else (16, 24, 48) if count <= 2 else (16, 24) if count <= 8 else (10, 18)
+        )
     spectra = [harmonics(season, block.period) for season in seasons(block)]
+    if is_switched(block):
+        with working(20):
+            parts = pieces(seasons(block), block.period, values)
+        curved = any(season.has(TIME) for part in parts for season in part.expressions)
+        if curved or len(parts) * block.size > 40:
+            return (12, 24) if len(parts) * block.size <= 120 else (8, 16)
     if None in spectra or needs_quadrature(block):
         return (16, 24, 48) if block.size <= 8 else (10, 24)
     unknowns = block.size + 2 * len(block.state.derivatives if block.state else ())

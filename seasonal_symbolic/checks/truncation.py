@@ -1,6 +1,6 @@
 """A derived series against its numeric coefficients, and against the solvers as the amplitude shrinks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import mpmath as mp
@@ -16,6 +16,7 @@ from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
 from seasonal_symbolic.solvers import choose
 
+_COEFFICIENTS = "formulas against numeric coefficients"
 _SPARE_DIGITS = 7
 """The first neglected term is kept this far above the solver's error."""
 _DECADES = (0.5, 6.0)
@@ -25,19 +26,38 @@ _SLACK = 0.3
 _VISIBLE = 10
 """A term counts as checked if it is this many times the solver's error."""
 _LEAST_DIGITS = 3
+_RETRIES = 2
 
 
-def check_coefficients(formula: Formula, problem: Problem, values: Values, digits: int) -> Check:
-    """The formulas at the model's values, against the recursion run on numbers."""
+def check_series(
+    formula: Formula,
+    function: Callable[..., mp.mpf],
+    problem: Problem,
+    values: Values,
+    *,
+    radius: mp.mpf,
+    digits: int,
+    compared: int | None,
+) -> list[Check]:
+    """The function gives the formula to `digits`. Coefficients are `compared` to so many, or None for decimals."""
     order = len(formula.terms) - 1
-    name = "formulas against numeric coefficients"
-    try:
-        numeric, digits = coefficients(problem, values, order, digits)
-        exact = numbers(formula.coefficients, values, digits, formula.definitions)
-    except (ModelError, PrecisionError) as error:
-        return Check(name, str(error))
+    sizes, checks = [], []
+    if compared is None:
+        sizes = numbers(formula.coefficients, values, _LEAST_DIGITS)
+    else:
+        try:
+            sizes, compared = coefficients(problem, values, order, compared)
+            checks.append(_against_numbers(formula, values, sizes, compared))
+        except (ModelError, PrecisionError) as error:
+            checks.append(Check(_COEFFICIENTS, str(error)))
+    return [*checks, _against_solver(function, order, sizes, problem, values, radius, digits)]
+
+
+def _against_numbers(formula: Formula, values: Values, numeric: Sequence[mp.mpf], digits: int) -> Check:
+    """The formulas at the model's values, against the recursion run on numbers."""
     if digits < _LEAST_DIGITS:
-        return Check(name, "the numeric coefficients have too few digits")
+        return Check(_COEFFICIENTS, "the numeric coefficients have too few digits")
+    exact = numbers(formula.coefficients, values, digits, formula.definitions)
     with working(digits + 10):
         negligible = max(map(abs, numeric)) / mp.mpf(10) ** (digits + 10)
         agreed = [
@@ -45,7 +65,8 @@ def check_coefficients(formula: Formula, problem: Problem, values: Values, digit
             for first, second in zip(exact, numeric, strict=True)
         ]
     wrong = [k for k, count in enumerate(agreed) if count < digits - 1]
-    return Check(name, f"order {wrong[0]} differs" if wrong else f"orders 0 to {order}", min(agreed), not wrong)
+    finding = f"order {wrong[0]} differs" if wrong else f"orders 0 to {len(numeric) - 1}"
+    return Check(_COEFFICIENTS, finding, min(agreed), not wrong)
 
 
 @dataclass(frozen=True)
@@ -54,15 +75,27 @@ class _Error:
     noise: mp.mpf
     digits: int
 
+    @property
+    def is_clear(self) -> bool:
+        with working(15):
+            return bool(self.size > _VISIBLE * self.noise)
 
-def check_order(
-    function: Callable[..., mp.mpf], formula: Formula, problem: Problem, values: Values, radius: mp.mpf, digits: int
+
+def _against_solver(
+    function: Callable[..., mp.mpf],
+    order: int,
+    sizes: Sequence[mp.mpf],
+    problem: Problem,
+    values: Values,
+    radius: mp.mpf,
+    digits: int,
 ) -> Check:
     """The error of the lambdified formula, which has this many digits, must shrink like amplitude^(order + 1).
 
-    The amplitudes are as small as the digits allow, since that is where a wrong coefficient stands out most.
+    The amplitudes are as small as the digits allow, since that is where a wrong coefficient stands out most. The
+    `sizes` of the coefficients, where they are known, tell which terms the solver is too coarse to check.
     """
-    name, symbol, order = "formula against the solver", problem.amplitude, len(formula.terms) - 1
+    name, symbol = "formula against the solver", problem.amplitude
     block = leading_block(problem, values) or problem
     largest = _largest_amplitude(values.get(symbol, sp.S.Zero), radius, (digits - _SPARE_DIGITS) / (order + 3))
 
@@ -75,7 +108,11 @@ def check_order(
 
     try:
         errors = [error(largest / 2**k) for k in range(1 if symbol is None else 3)]
-        sizes = numbers(formula.coefficients, values, 3, formula.definitions)
+        for _ in range(0 if symbol is None else _RETRIES):
+            # Two neglected terms may cancel near one amplitude, but a wrong coefficient shows at all smaller ones.
+            if _shrinks(errors, order) or not (further := error(largest / 8)).is_clear:
+                break
+            errors, largest = [*errors[1:], further], largest / 2
     except (ModelError, PrecisionError) as reason:
         return Check(name, str(reason))
     finding, agreed, passed = _judged(errors, order, symbol, largest)
@@ -105,11 +142,15 @@ def _judged(
         return f"no error{where}", min(each.digits for each in errors), True
     if symbol is None:
         return f"error {decimal(errors[0].size, 2)}", None, False
+    passed, clear = _shrinks(errors, order), [each.size for each in errors if each.is_clear]
+    if len(clear) < 2:
+        return f"error {decimal(errors[0].size, 2)}{where}", None, passed
     with working(15):
-        first, second, third = (each.size for each in errors)
-        gain = mp.mpf(2) ** (order + 1 - _SLACK)
-        passed = bool(third <= max(first / gain**2, second / gain) + 2 * errors[2].noise)
-        clear = [each.size for each in errors if each.size > 10 * each.noise]
-        if len(clear) < 2:
-            return f"error {decimal(first, 2)}{where}", None, passed
         return f"error shrinks as {symbol}^{float(mp.log(clear[-2] / clear[-1], 2)):.1f}", None, passed
+
+
+def _shrinks(errors: list[_Error], order: int) -> bool:
+    first, second, third = errors
+    with working(15):
+        gain = mp.mpf(2) ** (order + 1 - _SLACK)
+        return bool(third.size <= max(first.size / gain**2, second.size / gain) + 2 * third.noise)

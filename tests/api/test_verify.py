@@ -195,3 +195,13 @@ def test_the_number_is_checked_where_the_series_is_out_of_reach(monkeypatch):
     monkeypatch.setattr(verify, "derive", derive)
     found = rows(ss.load("two_stage"))
     assert found["series"]["passed"] is None and found["Floquet method, 15 digits"]["passed"]
+
+
+@pytest.mark.parametrize("share", [0.7, 1, 1.3])
+def test_neglected_terms_that_cancel_each_other_do_not_fail(share, quick, monkeypatch):
+    """A faint second harmonic makes order 3 as small as order 4 at the largest amplitude that is tried."""
+    monkeypatch.setattr(truncation, "_largest_amplitude", lambda *arguments: sp.Rational(1, 1000))
+    forcing = "1 + epsilon*(cos(2*pi*t) + h*cos(4*pi*t))"
+    model = ss.Model.cycle(forcing, ["exp(-5*x)", "exp(-3*x)"], values={"epsilon": 0.5, "h": 0.001})
+    series = ss.derive(model, order=4, numeric=True)
+    assert failures(model.with_values(h=float(-share * series[4] / series[3] / 10**6)), order=2) == set()

@@ -60,7 +60,7 @@ def test_an_entire_function_is_only_probably_so():
 
 
 def test_a_singularity_that_cannot_be_refined_is_labelled_as_an_estimate(monkeypatch):
-    monkeypatch.setattr(radius, "_orders", lambda block: (12, 20))
+    monkeypatch.setattr(radius, "_orders", lambda block, values: (12, 20))
     monkeypatch.setattr(radius.collision, "collision", lambda *arguments: None)
     result = ss.verify(ss.load("chikungunya"))
     assert result.radius_digits == 0 and abs(result.radius - 1.2426) < 0.05
