@@ -51,6 +51,8 @@ def average(table: Table, sheet: Sheet, options: Options) -> Averages:
     _select(table, options)
     chosen = columns.choose(table, options)
     _leave_out_unlabelled(table, chosen)
+    if chosen.time is None:
+        _check_no_blank(table)
     rows, entries = table.rows, _entries(table, chosen)
     calendar = place(entries, None if chosen.time is None else words.unit(table.header[chosen.time]), options)
     calendar = _in_turn(calendar) if _is_one_run(table) and not _groups(table, chosen, rows) else calendar
@@ -125,6 +127,14 @@ def _leave_out_unlabelled(table: Table, chosen: Columns) -> None:
         raise ModelError("no row has both a time and a value", remedy="Name the columns with the keys time and value.")
     table.leave_out(totals, "totals")
     table.leave_out(notes, "titles and notes")
+
+
+def _check_no_blank(table: Table) -> None:
+    """In a single column an empty line may be a missing value, and skipping it would shift all that follow."""
+    steps = {after.number - before.number: before.number + 1 for before, after in pairwise(table.rows)}
+    if len(steps) > 1 and len(table.rows) not in _UNITS:
+        cause = f"there is a gap at row {steps[max(steps)]}, in a table with no times"
+        raise ModelError(cause, remedy="Give its value, or remove the row.")
 
 
 def _is_one_run(table: Table) -> bool:

@@ -164,7 +164,8 @@ def _check_not_labels(table: Table, column: int, others: Sequence[int]) -> None:
     cells = table.sample(column)
     is_label = len(set(cells)) == 1 or _whole(cells) == list(range(1, len(cells) + 1))
     spoilt = any(table.header[k] and all(re.search(r"\d", cell) for cell in table.sample(k)) for k in others)
-    if is_label and spoilt or not table.header[column] and len(set(cells)) < 6 and all(map(words.is_year, cells)):
+    few = len(set(cells)) * 6 <= len(cells) or not table.header[column] and len(set(cells)) < 6
+    if is_label and spoilt or few and all(map(words.is_year, cells)):
         raise _no_values(table, column)
 
 

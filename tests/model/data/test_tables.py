@@ -308,3 +308,11 @@ def test_workbooks(tmp_path):
     book.save(path)
     with pytest.raises(ModelError, match="limit"):
         Data.read(path, sheet="Counts")
+
+
+def test_neither_a_blank_value_nor_a_year_passes_silently(read):
+    with pytest.raises(ModelError, match="gap at row 4"):
+        read("\n".join([*TEXTS[:3], "", *TEXTS[4:]]))
+    assert read("\n".join([*TEXTS[:3], "", *TEXTS[3:]])).values == VALUES
+    with pytest.raises(ModelError, match="label the rows"):
+        read("month,campaign\n" + by_month("{0},2019") + by_month("{0},2020"))
