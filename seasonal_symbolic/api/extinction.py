@@ -20,7 +20,7 @@ from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
 from seasonal_symbolic.operator import validate
 from seasonal_symbolic.operator.equilibria import names
-from seasonal_symbolic.operator.linearise import equations_of
+from seasonal_symbolic.operator.flows import equations_of
 from seasonal_symbolic.operator.reduce import at_values, reduce
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed

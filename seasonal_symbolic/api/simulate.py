@@ -17,7 +17,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.operator import validate
-from seasonal_symbolic.operator.linearise import equations_of
+from seasonal_symbolic.operator.flows import equations_of
 from seasonal_symbolic.operator.reduce import at_values, reduce
 from seasonal_symbolic.output.progress import track
 

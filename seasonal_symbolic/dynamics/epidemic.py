@@ -15,8 +15,8 @@ from seasonal_symbolic.numerics.evaluate import numbers, sign
 from seasonal_symbolic.numerics.precision import to_rational
 from seasonal_symbolic.operator.disease_free import DiseaseFree, closure
 from seasonal_symbolic.operator.equilibria import names
-from seasonal_symbolic.operator.flows import Flows, direction
-from seasonal_symbolic.operator.linearise import disease_free, equations_of
+from seasonal_symbolic.operator.flows import Flows, direction, equations_of
+from seasonal_symbolic.operator.linearise import disease_free
 from seasonal_symbolic.operator.orbit import periodic_orbit
 from seasonal_symbolic.operator.rational import vanishes
 from seasonal_symbolic.operator.sampling import ORBIT_DIGITS
@@ -29,7 +29,7 @@ class Epidemic:
     def __init__(self, model: Model) -> None:
         self.model, self.values, self.equations = model, model.require_values(), equations_of(model)
         self.compartments, self.infected = tuple(self.equations.derivatives), self.equations.infected
-        self.flows, self.tangent = Flows(self.equations), Tangent(dict.fromkeys(self.infected, sp.S.Zero))
+        self.flows, self.tangent = Flows(model), Tangent(dict.fromkeys(self.infected, sp.S.Zero))
         self.new_infections = self.flows.new_infections()[0]
         zeros = {symbol: value for symbol, value in self.values.items() if value == 0}
         inflows = (self.tangent(self.equations.derivatives[x])[0].xreplace(zeros) for x in self.infected)

@@ -9,6 +9,7 @@ from functools import cached_property
 from math import exp, log
 
 import numpy as np
+import sympy as sp
 
 from seasonal_symbolic.dynamics.epidemic import Epidemic
 from seasonal_symbolic.operator.attractor import NOTHING, attractor, sizes
@@ -29,6 +30,7 @@ FADED = 12.0
 """The fall in the logarithm of the infected, from its highest, before an end is looked for."""
 MINOR = 1e-7
 """Errors in an uninfected compartment count beside this share of the largest one, at least."""
+CRASHED = 1e-18
 ROUGH = 1e-9
 """The tolerance where only the sign of a growth rate matters."""
 
@@ -53,6 +55,10 @@ class Fate:
         sources = set().union(*(self.scaled.sources.get(y, ()) for y in infectious)) or set(epidemic.infected)
         self._active = np.array([x in sources for x in epidemic.infected])
         """The infected compartments that can still lead to new infections."""
+        powers = (power for term in epidemic.new_infections.values() for power in term.atoms(sp.Pow))
+        totals = (power.base for power in powers if power.exp.is_negative and power.base.has(*epidemic.infected))
+        self._counted = sorted({self.scaled.place[x] for total in totals for x in self._healthy if total.has(x)})
+        """The places of the uninfected in the denominators of frequency-dependent incidences."""
 
     def ending(self, vector: np.ndarray, time: float, tolerance: float) -> Ending:
         epidemic, scaled = self.epidemic, self.scaled
@@ -65,14 +71,16 @@ class Fate:
         if (lasting := None if renewed is None else self._growth(renewed, time, span)) is not None and lasting > 0:
             return Ending("The infection persists, so there is no final size.")
         first, peak, history = scaled.rates.evaluations, self._level(vector), []
+        start, known = vector, lasting if epidemic.period else None
         for _ in range(MAX_PERIODS if epidemic.period else MAX_DOUBLINGS):
             before, vector = vector, scaled.follow(vector, [time, time + span], tolerance)[-1]
             time, peak = time + span, max(peak, self._level(vector))
             history.append((time, cases := vector[epidemic.counters]))
             faded = self._level(vector) <= peak - FADED
-            if faded and self._is_over(
-                before, vector, time, span, 10 * tolerance, lasting if epidemic.period else None
-            ):
+            crashed = faded and self._has_crashed(start, vector)
+            if crashed and (any(self._healthy.values()) or len(self._counted) < len(self._healthy)):
+                return Ending("The whole population all but dies out, so no final size is given.")
+            if faded and self._is_over(before, vector, time, span, 10 * tolerance, -np.inf if crashed else known):
                 most = next(when for when, so_far in history if (so_far >= (1 - 1e-6) * cases).all())
                 return Ending("The epidemic ends.", cases, most)
             spent, turns = scaled.rates.evaluations - first, len(history)
@@ -88,6 +96,10 @@ class Fate:
 
     def _level(self, vector: np.ndarray) -> float:
         return float(max(self.scaled.logarithms(vector)[self._active]))
+
+    def _has_crashed(self, start: np.ndarray, vector: np.ndarray) -> bool:
+        """Whether the denominators are all but empty. A few cases would grow even then, if frequency is what counts."""
+        return bool(abs(vector[self._counted]).sum() < CRASHED * start[self._counted].sum())
 
     def _is_over(
         self, before: np.ndarray, vector: np.ndarray, time: float, span: float, share: float, growth: float | None

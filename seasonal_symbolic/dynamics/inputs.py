@@ -10,7 +10,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.expressions.names import canonical, suggestion
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.operator.linearise import equations_of
+from seasonal_symbolic.operator.flows import equations_of
 
 MAX_DATES = 2000
 MAX_TURNS = 10_000

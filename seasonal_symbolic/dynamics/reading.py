@@ -20,7 +20,7 @@ from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator import taylor
 from seasonal_symbolic.operator.flows import Flows, direction, monomials
-from seasonal_symbolic.operator.linearise import Placer, equations_of, linearise
+from seasonal_symbolic.operator.linearise import Placer, linearise
 from seasonal_symbolic.operator.orbit import periodic_orbit
 from seasonal_symbolic.operator.problem import Problem
 from seasonal_symbolic.operator.rates import DIGITS
@@ -73,7 +73,7 @@ class Reading:
         self.model, self.linear = model, linearise(model)
         self.stated = {pair: kind for pairs, kind in stated.items() for pair in pairs}
         self.warnings: list[str] = []
-        self.flows = Flows(equations_of(model))
+        self.flows = Flows(model)
         self._tangent = Tangent(dict.fromkeys(self.linear.infected, sp.S.Zero))
         self._placer = Placer(self.linear.uninfected.known, self.flows)
         self._related = {x: value for x, value in model.relations.items() if value.free_symbols}
@@ -82,7 +82,7 @@ class Reading:
         found = [event for x in self.linear.infected for event in (*self._infections(x), *self._written(x))]
         self.state = self.linear.uninfected.state(set().union(*(event.rate.free_symbols for event in found)))
         self._rates = [event.rate for event in found]
-        found = [event for event in found if self._heights(event.rate).any()]
+        found = [self._turned(event) for event in found if self._heights(event.rate).any()]
         for pairs, kind in stated.items():
             gains = [e for e in found if (e.source, e.target) in pairs and e.source != e.target]
             if not gains:
@@ -131,10 +131,16 @@ class Reading:
         for source in dict.fromkeys(y for y, _ in parts):
             rates = [rate for y, rate in parts if y == source]
             if source == x:
-                yield from (Event(x, x, r, "birth") if direction(r) > 0 else Event(x, x, -r, "loss") for r in rates)
+                signed = ((rate, self.flows.sense(rate) == 1) for rate in rates)
+                yield from (Event(x, x, r, "birth") if gain else Event(x, x, -r, "loss") for r, gain in signed)
             else:
-                whole = min(map(direction, rates)) < 0
+                whole = any(self.flows.sense(rate) != 1 for rate in rates)
                 yield from (Event(source, x, rate, "move") for rate in ([sp.Add(*rates)] if whole else rates))
+
+    def _turned(self, event: Event) -> Event:
+        """A loss such as -(T/10 - 1)*I reaches here as the gain (1 - T/10)*I."""
+        is_loss = event.kind == "birth" and (self._heights(event.rate) <= 0).all()
+        return replace(event, rate=-event.rate, kind="loss") if is_loss else event
 
     def _slopes(self, term: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
         slopes = self._tangent(term)[1].items()

@@ -7,12 +7,14 @@ solved matters only if something is asked of it, so its refusal is kept until th
 from collections.abc import Iterable
 from random import Random
 
+import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.expressions.nodes import TIME, Tabulated, Window
-from seasonal_symbolic.numerics.evaluate import sign
+from seasonal_symbolic.numerics.evaluate import float_values, sign
+from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.equilibria import (
     Found,
     System,
@@ -108,6 +110,9 @@ class DiseaseFree:
         residuals = {x: equations[x].xreplace(self.known) - value.diff(TIME) for x, value in given.items()}
         wrong = {x: residual for x, residual in residuals.items() if not _is_zero(residual, {})}
         if not wrong:
+            if self._repels(equations):
+                note = f"The stated value of {names(given)} is unstable even without infection, so R0 is no threshold."
+                self._remarks.append(Found(given, notes=(note,)))
             return
         totals = {pivot: compact(sp.Add(*(k * given.get(x, x) for x, k in law.items()))) for pivot, law in laws.items()}
         if laws and not missing and not any(total.has(TIME) for total in totals.values()):
@@ -130,6 +135,15 @@ class DiseaseFree:
                 if laws
                 else "Correct it, or leave it out to have it solved for.",
             )
+
+    def _repels(self, equations: System) -> bool:
+        """Whether the state is plainly unstable. Only a Jacobian that is constant at the values is judged."""
+        rows = jacobian(equations).values()
+        slopes = [row.get(y, sp.S.Zero).xreplace(self.known) for row in rows for y in equations]
+        if any(slope.has(sp.nan, sp.zoo) or not slope.free_symbols <= self._values.keys() for slope in slopes):
+            return False
+        matrix = np.nan_to_num(np.real(Program(slopes).floats(float_values(self._values)))).reshape(len(rows), -1)
+        return bool(max(np.linalg.eigvals(matrix).real) > 1e-6 * abs(matrix).max() + 1e-12)
 
     def _settle(self, equations: System, totals: System) -> None:
         """Solve one block, less one compartment for each total that it conserves."""

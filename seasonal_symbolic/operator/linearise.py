@@ -14,15 +14,13 @@ from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.operator.disease_free import DiseaseFree
 from seasonal_symbolic.operator.equilibria import System, names, sign_of
-from seasonal_symbolic.operator.flows import Flows, direction, monomials
+from seasonal_symbolic.operator.flows import ASK_NEW, Flows, direction, equations_of, monomials
 from seasonal_symbolic.operator.problem import State
 from seasonal_symbolic.operator.rational import compact, vanishes
 from seasonal_symbolic.operator.tangent import Gradient, Tangent
 
 Entries = dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
 """A sparse matrix, by the compartments of its rows and columns."""
-
-ASK_NEW = 'Say which terms they are under [new_infections], such as I = "beta*S*I".'
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ def linearise(model: Model) -> Linearisation:
 @lru_cache(maxsize=16)
 def _linearise(key: _Key) -> Linearisation:
     model, equations = key.model, equations_of(key.model)
-    infected, flows = equations.infected, Flows(equations)
+    infected, flows = equations.infected, Flows(model)
     tangent = Tangent(dict.fromkeys(infected, sp.S.Zero))
     for x in infected:
         _check_nothing_from_nothing(x, equations.terms[x], tangent, flows)
@@ -90,9 +88,15 @@ def _linearise(key: _Key) -> Linearisation:
         for x, term in transfers
         if tangent(term)[1]
     )
+    reduced = tuple(
+        f"The loss {-term} of {x} is counted in V. If it only lowers the new infections, give [new_infections]."
+        for x in (() if equations.new_infections else infected)
+        for term in flows.reductions(x)
+        if tangent(term)[1]
+    )
     f, v = (_dense(entries, infected) for entries in (gains, losses))
     return Linearisation(
-        infected, new, uninfected.settled, f, v, state, moved + notes, exponents + conditions, uninfected
+        infected, new, uninfected.settled, f, v, state, moved + reduced + notes, exponents + conditions, uninfected
     )
 
 
@@ -101,12 +105,6 @@ def disease_free(model: Model, flows: Flows, tangent: Tangent) -> DiseaseFree:
     equations = flows.equations
     healthy = {x: tangent(rate)[0] for x, rate in equations.derivatives.items() if x not in flows.infected}
     return DiseaseFree(healthy, _stated(equations, flows), model.amplitude, model.values)
-
-
-def equations_of(model: Model) -> Equations:
-    if not isinstance(model.structure, Equations):
-        raise ModelError("this needs the model's differential equations", remedy="Write the model with [equations].")
-    return model.structure
 
 
 def _check_nothing_from_nothing(x: sp.Symbol, terms: tuple[sp.Expr, ...], tangent: Tangent, flows: Flows) -> None:

@@ -160,3 +160,7 @@ def test_shares_of_two_populations_get_a_warning(people, vectors, warned):
 
 def test_shares_of_one_population_need_no_warning():
     assert not ss.extinction(model({"E": "3*S*I - E", "I": "E - I"}), introduce={"I": 1}).warnings
+
+
+def test_a_loss_may_be_written_with_a_negative_constant():
+    assert chance(model({"I": "6*S*I - (T/10 - 1)*I"}, values={"T": 30})) == pytest.approx(1 / 3)

@@ -170,3 +170,28 @@ def test_models_that_cannot_be_simulated_are_refused():
         ss.simulate(SIR.with_values(epsilon=1.5), initial={"I": 0.001})
     with pytest.raises(ss.ModelError, match="S has no initial value"):
         ss.simulate(ss.Model.equations({"S": "-S*I", "I": "S*I - I"}, infected="I"), initial={"I": 1})
+
+
+def test_a_lethal_infection_that_depends_on_frequency_takes_everyone():
+    def run(births):
+        equations = {"S": f"{births}*S - 3*S*I/(S + I)", "I": "3*S*I/(S + I) - I"}
+        return ss.simulate(ss.Model.equations(equations, infected="I"), initial={"S": 999, "I": 1}, until=5, points=2)
+
+    assert run(0).final_size["I"] == pytest.approx(1000, rel=1e-9)
+    assert run(0.1).final_size is None and "dies out" in run(0.1).outcome
+
+
+def test_a_strain_that_is_absent_stays_absent():
+    equations = {"S": "1 - S - 2*S*I - 900*S*J", "I": "2*S*I - I", "J": "900*S*J - 100*J"}
+    result = ss.simulate(ss.Model.equations(equations, infected=["I", "J"]), initial={"I": 0.1}, until=200, points=2)
+    assert not result.states["J"].any() and result.states["I"][-1] == pytest.approx(0.5)
+
+
+def test_an_incidence_that_cancels_keeps_its_digits_when_cases_are_few():
+    equations = {"S": "-S*(1 - exp(-I/2))", "I": "S*(1 - exp(-I/2)) - I"}
+    assert size(ss.Model.equations(equations, infected="I"), 1e-20) == pytest.approx(2e-20, rel=1e-9, abs=0)
+
+
+def test_a_slow_decline_is_not_waited_for():
+    result = ss.simulate(open_sir(mu=1, b=1.9999, g=1, eps=0.1), initial={"I": 1e-9}, until=1, points=2)
+    assert result.final_size is None and "declines too slowly" in result.outcome

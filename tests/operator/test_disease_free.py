@@ -139,3 +139,8 @@ def test_competitors_that_exclude_each_other_are_refused_with_seasons_too():
 def test_deaths_that_grow_with_the_whole_population():
     crowded = {"S": "b*(S + I + R) - (S + I + R)*S/K - S*I", "R": "I - (S + I + R)*R/K"}
     assert is_state(model(crowded), S="b*K", R=0)
+
+
+@pytest.mark.parametrize(("state", "unstable"), [(1, True), (9, False)])
+def test_a_stated_state_that_is_unstable_is_pointed_out(state, unstable):
+    assert ("is unstable" in text(model({"S": "S*(S - 1)*(9 - S) - S*I"}, disease_free={"S": state}))) == unstable

@@ -37,6 +37,43 @@ def test_new_infections_are_the_nonlinear_gains(equation, gain, loss):
     assert has(model({"I": equation}), F=[[gain]], V=[[loss]])
 
 
+@pytest.mark.parametrize("rate", ["(k - 1)", "(k*(1 + cos(t)/9) - 1)", "1/(k - 1)", "-log(1/k)", "-(1 - k)*(k - p)"])
+def test_the_values_decide_a_sign_that_brackets_hide(rate):
+    built = model({"I": f"b*S*I + {rate}*S*I*p - (k - 2)*S*I - g*I"}, values={"k": 4, "p": 1})
+    assert has(built, F=[[f"b*N + {rate}*N*p"]], V=[["g + (k - 2)*N"]])
+
+
+def test_without_values_a_hidden_sign_needs_the_loss_of_the_susceptibles():
+    with pytest.raises(ss.ModelError, match="new_infections: without values it is not clear"):
+        ss.linearise(model({"I": "b*S*I + (k - 1)*S*I - g*I"}))
+    built = ss.Model.equations({"S": "1 - S - (k - 1)*S*I", "I": "(k - 1)*S*I - g*I"}, infected=["I"])
+    assert has(built, F=[["k - 1"]], V=[["g"]])
+
+
+@pytest.mark.parametrize(
+    ("equation", "gain", "loss"),
+    [
+        ("b*(S - e*P - I)*I - g*I", "b*(N - e)", "g"),
+        ("(b*S - 2*P)*I - g*I", "b*N", "g + 2"),
+        ("b*S*I/(S + I - 1) - g*I", "b*N/(N - 1)", "g"),
+    ],
+)
+def test_a_bracket_is_a_population_or_a_difference_of_rates(equation, gain, loss):
+    built = ss.Model.equations({"S": "N - S", "P": "1 - P", "I": equation}, infected=["I"])
+    assert has(built, F=[[gain]], V=[[loss]])
+
+
+@pytest.mark.parametrize(("flow", "rate"), [("k*S*I", "k"), ("k*I*(1 - (S + Q)/K)", "k*(1 - 1/K)")])
+def test_a_transfer_may_depend_on_the_compartments_as_an_infection_does(flow, rate):
+    equations = {"S": "1 - S - b*S*I", "I": f"b*S*I - {flow}", "Q": f"p*{flow} - Q"}
+    built = ss.Model.equations(equations, infected=["I", "Q"])
+    assert has(built, F=[["b", 0], [0, 0]], V=[[rate, 0], [f"-p*{rate}", 1]])
+
+
+def test_a_reduction_that_is_written_as_a_loss_is_pointed_out():
+    assert "counted in V" in " ".join(str(ss.linearise(model({"I": "b*S*I - u*b*S*I - g*I"}))).split())
+
+
 def test_stated_new_infections_change_the_split():
     built = model({"I": "b*S*I + p*m*I - (g + m)*I"}, new_infections={"I": "b*S*I + p*m*I"})
     assert has(built, F=[["b*N + p*m"]], V=[["g + m"]]) and "as stated" in str(ss.linearise(built))
