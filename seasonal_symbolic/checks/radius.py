@@ -44,7 +44,7 @@ class Radius:
 
     @property
     def text(self) -> str:
-        return decimal(self.value, self.digits or 3)
+        return decimal(self.value, self.digits or 2)
 
     def warnings(self, amplitude: sp.Symbol, values: Values) -> list[str]:
         """The warning for a model whose amplitude is outside the radius."""

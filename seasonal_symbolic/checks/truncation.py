@@ -1,5 +1,6 @@
 """A derived series against its numeric coefficients, and against the solvers as the amplitude shrinks."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -97,7 +98,9 @@ def _against_solver(
     """
     name, symbol = "formula against the solver", problem.amplitude
     block = leading_block(problem, values) or problem
-    largest = _largest_amplitude(values.get(symbol, sp.S.Zero), radius, (digits - _SPARE_DIGITS) / (order + 3))
+    # The first neglected term must show at the largest amplitude, and the last kept one at a quarter of it.
+    decades = min((digits - _SPARE_DIGITS) / (order + 3), (digits - _SPARE_DIGITS) / max(order, 1) - math.log10(4))
+    largest = _largest_amplitude(values.get(symbol, sp.S.Zero), radius, decades)
 
     def error(amplitude: sp.Rational) -> _Error:
         moved = {} if symbol is None else {symbol: amplitude}
