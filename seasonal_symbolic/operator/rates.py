@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from math import floor
 from typing import Any
 
@@ -29,6 +30,9 @@ MAX_STEPS = 200_000
 """The most steps between two jumps of a season, or two outputs."""
 STEPS_PER_PERIOD = 24
 """The fewest steps, so that a state at rest cannot step over a brief season."""
+MANY_EMPTY = 4
+RESTARTS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
+"""Shares of the time at which to start afresh if many variables start at 0: a filling chain passes for stiff."""
 SEASON_SAMPLES = 7
 """Times in each smooth stretch at which doubles must give the seasons as balls do, if they are to be used."""
 
@@ -191,8 +195,10 @@ class Rates:
         sense = 1 if times[-1] >= times[0] else -1
         clock = sense * np.asarray(times, float)
         found, done = [np.array(state, float)], 1
+        shares = RESTARTS if np.count_nonzero(state == 0) > MANY_EMPTY else ()
+        stops = sorted([times[0], *(times[0] + share * (times[-1] - times[0]) for share in shares), times[-1]])
         with working(DIGITS):
-            for place, *ends, offset in list(self._spans(*sorted((times[0], times[-1]))))[::sense]:
+            for place, *ends, offset in [span for pair in pairwise(stops) for span in self._spans(*pair)][::sense]:
                 low, high = sorted(sense * end for end in ends)
                 count = int(np.searchsorted(clock, high, side="right")) - done
                 local = np.array([0, *np.maximum(clock[done : done + count] - low, 0), high - low])
