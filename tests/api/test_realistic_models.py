@@ -67,7 +67,7 @@ class Reference:
             monodromy = self.follow(slopes, np.eye(size).ravel(), 0, 1)(1).reshape(size, size)
             return np.log(max(abs(np.linalg.eigvals(monodromy))))
 
-        return brentq(growth, 1.5, 3.5, xtol=1e-10)
+        return brentq(growth, 1.5, 8, xtol=1e-10)
 
     def extinction(self, at):
         def slopes(t, q):
