@@ -10,6 +10,7 @@ import sympy as sp
 
 from seasonal_symbolic.api.derived import Derived
 from seasonal_symbolic.checks.accuracy import DIGITS, Accuracy
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
@@ -36,10 +37,11 @@ class Approximation(Derived):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        model = self._quantity.model
         if isinstance(self._measured, str):
-            return (f"The formula could not be compared with the true value: {self._measured}",)
+            return (f"The formula could not be compared with the true value: {self._measured}", *slips(model))
         poles = self._accuracy.poles() if self._accuracy else []
-        return tuple(f"The formula has a pole at {self._quantity.model.amplitude} = {decimal(p, 4)}." for p in poles)
+        return (*(f"The formula has a pole at {model.amplitude} = {decimal(p, 4)}." for p in poles), *slips(model))
 
     def blocks(self) -> list[Block]:
         accuracy, quantity = self._accuracy, self._quantity

@@ -11,6 +11,7 @@ from flint import arb
 
 from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, number, shortfall, stated
 from seasonal_symbolic.api.quantity import parameter as symbol_of
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.limits import illinois
@@ -133,7 +134,9 @@ def critical(model: Model, parameter: Any, *, between: Sequence[Any] | None = No
         others = " and ".join(f"{float(low.point):.4g} to {float(high.point):.4g}" for low, high in crossings[1:])
         warnings += (f"R0 also crosses 1 for {curve.symbol} from {others}.",)
     there = curve.at(to_rational(root))
-    return Critical(curve.symbol.name, to_mpf(root), reached, digits, rising, warnings, _quantity=there)
+    return Critical(
+        curve.symbol.name, to_mpf(root), reached, digits, rising, warnings + slips(there.model), _quantity=there
+    )
 
 
 def _outwards(curve: _Curve) -> list[tuple[_Probe, _Probe]]:

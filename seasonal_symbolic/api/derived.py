@@ -43,6 +43,8 @@ class Derived(Displayed):
 
     def __getitem__(self, order: int) -> sp.Expr:
         """The coefficient of this power of the amplitude, in the same form as `expr`."""
+        if isinstance(order, int) and order >= len(self.formula.terms):
+            raise IndexError(f"the formula ends at order {len(self.formula.terms) - 1}: derive it to order {order}")
         return self._for_user(self.formula.factor * self.formula.terms[order])
 
     def latex(self) -> str:

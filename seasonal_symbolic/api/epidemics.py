@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.api.linearise import MAX_SHOWN, split
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.dynamics import inputs
 from seasonal_symbolic.dynamics.course import Course, counter_column, incidence_column
 from seasonal_symbolic.dynamics.epidemic import Epidemic
@@ -73,7 +74,8 @@ class Simulation(Displayed):
             {x: columns[label(x)] for x in entries} for label in (incidence_column, counter_column)
         )
         digits = min(course.digits, size_digits or course.digits)
-        public = course.times, states, incidence, cumulative, final_size, repeat, outcome, digits, course.warnings
+        warnings = (*course.warnings, *slips(epidemic.model))
+        public = course.times, states, incidence, cumulative, final_size, repeat, outcome, digits, warnings
         return Simulation(*public, _epidemic=epidemic, _course=course, _start=epidemic.scaled.unpack(start))
 
     def _whole(self) -> dict[str, tuple[sp.Symbol, ...]]:

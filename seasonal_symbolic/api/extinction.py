@@ -10,6 +10,7 @@ import sympy as sp
 
 from seasonal_symbolic.api.epidemics import date, is_table_file
 from seasonal_symbolic.api.linearise import assumptions
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.dynamics import inputs
 from seasonal_symbolic.dynamics.branching import Branching, bartlett
 from seasonal_symbolic.dynamics.reading import Event, Kind, Pair, Reading
@@ -144,7 +145,7 @@ def extinction(
         None if inputs.is_several(at) else fine[0],
         digits,
         formula,
-        tuple(dict.fromkeys(reading.warnings + [_SHARES] * reading.may_mix_units)),
+        tuple(dict.fromkeys(reading.warnings + [_SHARES] * reading.may_mix_units)) + slips(model),
         _model=model,
         _events=tuple(event for event in reading.events if event.kind != "loss"),
         _counts=counts,

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
 from seasonal_symbolic.expressions.nodes import AGE, TIME
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
@@ -90,7 +91,7 @@ def linearise(model: Model) -> LinearModel:
         name: _converted(value, model.restore, lambda matrix: matrix.applyfunc(model.restore))
         for name, value in found._mathematics().items()
     }
-    return replace(found, **restored, _blocks=(*found._blocks, convention(model)[1]))
+    return replace(found, **restored, warnings=slips(model), _blocks=(*found._blocks, convention(model)[1]))
 
 
 def _converted(value: Any, of_expression: Callable, of_matrix: Callable) -> Any:

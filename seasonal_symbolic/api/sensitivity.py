@@ -10,6 +10,7 @@ import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity, parameter, shortfall, stated
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers
@@ -120,7 +121,7 @@ def sensitivity(
         raise PrecisionError("; ".join(f"{name}: {slope.note}" for name, slope in slopes.items()))
     notes = tuple(f"{name}: {slope.note}." for name, slope in slopes.items() if slope.note)
     indices, derivatives = ({name: slope[k] for name, slope in slopes.items()} for k in (1, 0))
-    warnings = notes + shortfall(reached, digits)
+    warnings = notes + shortfall(reached, digits) + slips(model)
     return Sensitivity(to_mpf(centre), indices, derivatives, max(reached, 1), digits, warnings, _quantity=quantity)
 
 

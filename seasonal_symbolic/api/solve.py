@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import mpmath as mp
 
 from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, guarded, shortfall, stated
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.kinds import Cycle, Steps
 from seasonal_symbolic.model.model import Model
@@ -51,10 +52,14 @@ class Solution(Displayed):
     lower: mp.mpf | None
     upper: mp.mpf | None
     """Proved bounds, with ``certify=True``."""
-    warnings: tuple[str, ...]
+    _shortfall: tuple[str, ...]
     _quantity: Quantity = field(kw_only=True)
     _truncated: bool = field(kw_only=True)
     _proof: str | None = field(kw_only=True)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return self._shortfall + slips(self._quantity.model)
 
     @cached_property
     def averaged(self) -> mp.mpf | None:

@@ -15,6 +15,7 @@ from seasonal_symbolic.checks.harmonics import check_transforms
 from seasonal_symbolic.checks.linearisation import check_linearisation
 from seasonal_symbolic.checks.methods import Agreement, check_methods
 from seasonal_symbolic.checks.radius import Radius, refine
+from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.checks.truncation import check_series
 from seasonal_symbolic.errors import PrecisionError, located
 from seasonal_symbolic.model.kinds import Equations, Steps
@@ -239,4 +240,4 @@ class _Run:
             )
         if self.radius:
             found += self.radius.warnings(amplitude, self.values)
-        return tuple(found)
+        return (*found, *slips(self.quantity.model))

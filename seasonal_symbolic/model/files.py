@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,7 +68,11 @@ def _find(model: Any) -> Path:
         return examples()[name]
     if os.path.exists(path):
         return Path(path)
-    remedy = f"Did you mean {name}.toml?" if os.path.isfile(f"{path}.toml") else suggestion(name, examples())
+    beside = []
+    with suppress(OSError, ValueError):
+        beside = sorted(entry for entry in os.listdir(os.path.dirname(path) or ".") if entry.endswith(".toml"))
+    remedy = suggestion(name, [*(os.path.join(os.path.dirname(name), entry) for entry in beside), *examples()])
+    remedy = f"Did you mean {name}.toml?" if os.path.isfile(f"{path}.toml") else remedy
     raise ModelError(f"there is no file or example {quoted(name, 300)}", remedy=remedy)
 
 

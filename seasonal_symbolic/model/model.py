@@ -183,7 +183,7 @@ class Model(Displayed):
         """The values, if every parameter has one."""
         if wanted := [symbol for symbol in self.parameters if symbol not in self.values]:
             with located(file=self.source):
-                raise missing(wanted, self.relations, self.parameters)
+                raise missing(wanted, self.relations, self.parameters, getattr(self.structure, "derivatives", ()))
         return self.values
 
     def symbol(self, name: str | sp.Symbol) -> sp.Symbol:
@@ -241,6 +241,12 @@ def build(specification: Mapping[str, Any], source: str | None = None) -> Model:
     """The model that a specification, laid out as a model file is, describes."""
     with located(file=source):
         return _assemble(*draft.read(specification), specification.get("name", ""), source)
+
+
+def every_name(model: Model) -> frozenset[str]:
+    """Those of parameters, compartments and definitions, in their ASCII spelling."""
+    scope = model._draft.scope
+    return frozenset([*scope.parameters, *scope.variables, *scope.definitions])
 
 
 def sinusoidal(model: Model) -> Model:

@@ -52,18 +52,35 @@ def reached(symbols: Iterable[sp.Symbol], relations: Mapping[sp.Symbol, sp.Expr]
     return queue
 
 
-def missing(
-    wanted: Collection[sp.Symbol], relations: Mapping[sp.Symbol, sp.Expr], parameters: Collection[sp.Symbol]
-) -> ModelError:
-    """The refusal for parameters without values. It points to a value that nothing uses, which may be misspelt."""
-    names = [symbol.name for symbol in reached(wanted, relations) if symbol not in relations]
+def unused(relations: Mapping[sp.Symbol, sp.Expr], parameters: Collection[sp.Symbol]) -> list[sp.Symbol]:
+    """The names with a value that neither the model nor another value uses."""
     needed = set(parameters).union(*(value.free_symbols for value in relations.values()))
-    unused = [symbol.name for symbol in relations if symbol not in needed]
+    return [symbol for symbol in relations if symbol not in needed]
+
+
+def _mistyped(name: str, known: Collection[str]) -> str | None:
+    """As `closest`, but names that differ only in an index, such as b_1 and b_2, are meant to differ."""
+    stem = name.split("_")[0].rstrip("0123456789")
+    return closest(name, (other for other in known if other.split("_")[0].rstrip("0123456789") != stem))
+
+
+def missing(
+    wanted: Collection[sp.Symbol],
+    relations: Mapping[sp.Symbol, sp.Expr],
+    parameters: Collection[sp.Symbol],
+    compartments: Collection[sp.Symbol] = (),
+) -> ModelError:
+    """The refusal for parameters without values. It points to a name that may have been meant."""
+    names = [symbol.name for symbol in reached(wanted, relations) if symbol not in relations]
+    idle = [symbol.name for symbol in unused(relations, parameters)]
+    known = [symbol.name for symbol in (*relations, *compartments)]
     remedy = f"Add {'it' if len(names) == 1 else 'them'} under [values], or with --set {names[0]}=VALUE."
-    if slips := [f"{match} for {name}" for name in names[:20] if (match := closest(name, unused))]:
+    if (slips := [f"{match} for {name}" for name in names[:20] if (match := closest(name, idle))]) or (
+        slips := [f"{name} for {match}" for name in names[:20] if (match := _mistyped(name, known))]
+    ):
         remedy += f" Or did you write {listed(slips)}?"
-    elif unused:
-        remedy += f" Nothing uses the value of {listed(unused)}."
+    elif idle:
+        remedy += f" Nothing uses the value of {listed(idle)}."
     if units := [name for name in names if name.removesuffix("s") in _UNITS]:
         remedy = f"If {units[0]} is a unit, remove it, and give every rate and time in the unit of the period."
     if "e" in names:

@@ -210,9 +210,7 @@ class DiseaseFree:
             return
         else:
             self._rest.update(rest.values)
-            self._remarks.append(
-                Found(rest.values, notes=tuple(f"For the series, at amplitude 0: {n}" for n in rest.notes))
-            )
+            self._remarks.append(Found(rest.values, notes=tuple(f"At amplitude 0: {n}" for n in rest.notes)))
 
     def _calm(self, equation: sp.Expr) -> sp.Expr:
         calm = equation.xreplace({self._amplitude: sp.S.Zero}) if self._amplitude is not None else equation

@@ -77,7 +77,7 @@ class Flows:
     """The terms of a model's equations, told apart by the way they are written."""
 
     def __init__(self, model: Model) -> None:
-        self._model, equations = model, equations_of(model)
+        self.model, equations = model, equations_of(model)
         self.equations = equations
         self.compartments = frozenset(equations.derivatives)
         self.infected = frozenset(equations.infected)
@@ -117,7 +117,7 @@ class Flows:
 
     def _sign(self, rate: sp.Expr) -> int | None:
         """That of its mean over the period, if it has values."""
-        period, values = self._model.period if rate.has(TIME) else sp.S.One, self._model.values
+        period, values = self.model.period if rate.has(TIME) else sp.S.One, self.model.values
         if period is None or not (rate.free_symbols | period.free_symbols) - {TIME} <= values.keys():
             return None
         env: dict[sp.Symbol, Any] = dict(float_values(values))

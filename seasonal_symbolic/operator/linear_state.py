@@ -108,11 +108,15 @@ def _solution(matrix: Mapping[sp.Symbol, System], forcing: Mapping[sp.Symbol, Sy
         raise NoClosedForm
     if len(order) == 1 and not angles:
         return {order[0]: compact(forcing[order[0]][sp.S.One] / -rates[0])}
-    ring = Field([*rates, *speeds, *(entry for x in order for entry in forcing[x].values())])
+    # A frequency such as 2 pi/365 is one symbol meanwhile, or its denominator would be multiplied into every factor.
+    unit, omega = next((w for w in speeds if w.is_number and (w / sp.pi).is_Rational), None), sp.Dummy(positive=True)
+    named = {} if unit is None else {sp.pi: omega * sp.pi / unit}
+    speeds, amounts = [w.xreplace(named) for w in speeds], [e for x in order for e in forcing[x].values()]
+    ring = Field([*rates, *speeds, *(entry.xreplace(named) for entry in amounts)])
     a = [[ring.ratio(matrix[x].get(y, zero)) for y in order] for x in order]
 
     def part(wave: sp.Expr) -> list[Ratio]:
-        return [ring.ratio(forcing[x].get(wave, zero)) for x in order]
+        return [ring.ratio(forcing[x].get(wave, zero).xreplace(named)) for x in order]
 
     means = ring.solve(a, [-entry for entry in part(sp.S.One)])
     swings: list[list[sp.Expr]] = [[] for _ in order]
@@ -124,7 +128,7 @@ def _solution(matrix: Mapping[sp.Symbol, System], forcing: Mapping[sp.Symbol, Sy
         for k, mean in enumerate(means):
             swings[k].append(_wave(ring, p[k] / (mean or ring.one), q[k] / (mean or ring.one), angle))
     return {
-        x: ring.expression(mean) * sp.Add(1, *swing) if mean else sp.Add(*swing)
+        x: (ring.expression(mean) * sp.Add(1, *swing) if mean else sp.Add(*swing)).xreplace({omega: unit})
         for x, mean, swing in zip(order, means, swings, strict=True)
     }
 
@@ -134,6 +138,8 @@ def _wave(ring: Field, p: Ratio, q: Ratio, angle: sp.Expr) -> sp.Expr:
     if not (p or q):
         return sp.S.Zero
     shared = Ratio.reduced(p.top.gcd(q.top), p.bottom * q.bottom / p.bottom.gcd(q.bottom))
-    bracket = ring.expression(p / shared) * sp.cos(angle) + ring.expression(q / shared) * sp.sin(angle)
-    number, bracket = bracket.primitive()
-    return sp.Mul(number, ring.expression(shared), bracket)
+    parts = [ring.expression(each / shared).as_content_primitive() for each in (p, q)]
+    number = sp.gcd(*(content if rest != 0 else sp.S.Zero for content, rest in parts))
+    (a, cosine), (b, sine) = parts
+    bracket = sp.Mul(a / number, cosine, sp.cos(angle)) + sp.Mul(b / number, sine, sp.sin(angle))
+    return sp.Mul(ring.expression(shared * ring.ratio(number)), bracket)

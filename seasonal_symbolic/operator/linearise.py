@@ -74,7 +74,8 @@ def _linearise(key: _Key) -> Linearisation:
     exponents = _exponents(tangent, model)
     if not gains and not equations.new_infections:
         cause = "no gain term of the infected equations is nonlinear and grows in proportion to the infected"
-        raise ModelError(f"{cause}, so the new infections cannot be told", key="new_infections", remedy=ASK_NEW)
+        remedy = _case_slip(sp.Tuple(*(equations.derivatives[x] for x in infected)), flows) or ASK_NEW
+        raise ModelError(f"{cause}, so the new infections cannot be told", key="new_infections", remedy=remedy)
     uninfected = disease_free(model, flows, tangent)
     used = frozenset().union(*map(flows.held, [*gains.values(), *losses.values()]))
     placer = Placer(uninfected.known, flows)
@@ -114,16 +115,26 @@ def _check_nothing_from_nothing(x: sp.Symbol, terms: tuple[sp.Expr, ...], tangen
             cause = f"the term {term} is 0/0 or infinite at the disease-free state"
             raise ModelError(cause, key=f"equations.{x}", remedy="Check its denominator.")
     if not vanishes(inflow := sp.Add(*values)):
-        sources = names(sorted(flows.held(inflow), key=str))
-        remedy = "Remove the imported cases: R0 is defined without them."
+        sources = sorted(flows.held(inflow), key=str)
+        remedy = _case_slip(inflow, flows) or "Remove the imported cases: R0 is defined without them."
         if sources:
-            remedy = f"Add to `infected` whichever of {sources} holds infection. If none does, remove that term."
+            remedy = f"If {' or '.join(map(str, sources[:20]))} holds infection, add it to `infected`."
+        remedy += f" If {x} itself holds no infection, take it out of `infected`."
         raise ModelError(
             "infection arises from nothing, so there is no disease-free state: "
             f"with nobody infected, d{x}/dt = {inflow}",
             key=f"equations.{x}",
             remedy=remedy,
         )
+
+
+def _case_slip(expression: sp.Basic, flows: Flows) -> str | None:
+    """The remedy if a parameter without a value is a compartment's name in the other case."""
+    known = {x.name.swapcase(): x for x in flows.compartments}
+    for symbol in sorted(expression.free_symbols - flows.compartments - flows.model.relations.keys(), key=str):
+        if symbol.name in known and flows.model.relations:
+            return f"Did you write {symbol} for {known[symbol.name]}?"
+    return None
 
 
 def _matrices(equations: Equations, new: System, tangent: Tangent) -> tuple[Entries, Entries]:

@@ -57,6 +57,8 @@ class Problem:
     """None when nothing depends on time, which includes discrete time: its steps are unrolled into components."""
     amplitude: sp.Symbol | None = None
     state: State | None = None
+    reserved: frozenset[str] = field(default=frozenset(), compare=False)
+    """Every name of the user's, so that a formula's own names can keep clear of them."""
 
     @property
     def size(self) -> int:

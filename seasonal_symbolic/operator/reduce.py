@@ -11,7 +11,7 @@ from seasonal_symbolic.expressions.durations import Density, Fixed
 from seasonal_symbolic.expressions.names import canonical
 from seasonal_symbolic.expressions.nodes import AGE
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
-from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.model.model import Model, every_name
 from seasonal_symbolic.numerics.evaluate import sign
 from seasonal_symbolic.operator.linearise import linearise
 from seasonal_symbolic.operator.problem import Problem, Term, Values
@@ -29,7 +29,7 @@ def reduce(model: Model, *, type: Types = None, growth: bool = False) -> Problem
     """The problem whose answer is R0, the type reproduction number of `type`, or the growth rate."""
     if type is not None and growth:
         raise ModelError("a type reproduction number and the growth rate are both asked for", remedy="Choose one.")
-    problem = replace(_problem(model), growth=growth, amplitude=model.amplitude)
+    problem = replace(_problem(model), growth=growth, amplitude=model.amplitude, reserved=every_name(model))
     return problem if type is None else problem.controlling(_rows(model, problem, type))
 
 

@@ -28,7 +28,10 @@ ORBIT_SAMPLES = 8
 KERNEL_SAMPLES = 512
 """Times, and ages, among which a kernel's entry is searched for its lowest value if one of its terms is negative."""
 
-_REMEDY = "Check the values: rates of infection and of movement must be finite and not negative at any time."
+_REMEDY = (
+    "Check the values: rates of infection and of movement must be finite and not negative at any time, "
+    "and an amplitude is a fraction, not a percentage."
+)
 
 
 def check(problem: Problem, values: Values) -> None:

@@ -135,7 +135,7 @@ class Derivation:
         @cache
         def harmonics(expression: sp.Expr) -> dict[int, Value]:
             if not expression.has(TIME):
-                return {0: self.steps.convert(expression)}
+                return {0: self.steps.convert(self._in_frequency(expression))}
             shape = self._shape(expression)
             found = {j: self.steps.convert(self._in_frequency(f)) for j, f in spectrum(shape).items()}
             return {j: self.steps.opaque(f) if j and len(shape.windows) > 1 else f for j, f in found.items()}
@@ -153,7 +153,8 @@ class Derivation:
         """The expression with the frequency's name in place of pi, which a disease-free state brings in."""
         if self.frequency == frequency(self.block) or expression.has(sp.Function):
             return expression
-        return expression.xreplace({sp.pi: self.frequency * self.block.period / 2})
+        renamed = expression.xreplace({sp.pi: self.frequency * self.block.period / 2})
+        return min(renamed, expression, key=lambda form: sum(abs(n.p) * n.q for n in form.atoms(sp.Rational)))
 
 
 def up_to(band: int) -> Spectrum:

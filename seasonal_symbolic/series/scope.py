@@ -53,7 +53,7 @@ def require_series(block: Problem) -> None:
     if amplitude is None:
         return
     if any(season.xreplace({amplitude: sp.S.Zero}).has(TIME) for season in seasons(block)):
-        remedy = f"Make every season proportional to {amplitude}."
+        remedy = f'Make every season proportional to {amplitude}, or name another parameter with amplitude = "...".'
         raise no_series(f"the model is still seasonal at {amplitude} = 0", remedy)
     if block.state is not None and block.state.rest is None:
         raise no_series(f"no stable disease-free equilibrium was found at {amplitude} = 0")

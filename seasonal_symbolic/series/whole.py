@@ -63,7 +63,7 @@ def chosen(blocks: list[Problem], values: Values) -> Problem:
 
 
 def names_for(problem: Problem) -> Definitions:
-    return Definitions([*parameters(problem), *map(sp.Symbol, problem.names)])
+    return Definitions([*parameters(problem), *map(sp.Symbol, [*problem.names, *problem.reserved])])
 
 
 def derivation_of(block: Problem, names: Definitions, values: Values) -> Derivation:

@@ -111,7 +111,7 @@ def test_what_breaks_the_theory_is_refused_by_name(equations, new, refusal):
 
 
 def test_a_forgotten_infected_compartment_is_named():
-    with pytest.raises(ss.ModelError, match="Add to `infected` whichever of E holds infection"):
+    with pytest.raises(ss.ModelError, match="If E holds infection, add it to `infected`"):
         ss.linearise(ss.Model.equations({"S": "1 - S", "E": "S*I - E", "I": "E - I"}, infected=["I"]))
 
 
