@@ -50,13 +50,21 @@ GROWTH = {
 }
 
 
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,g}"
+
+
+def _print_row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
 def compare(row: Row, runs: int) -> bool:
     ours, theirs = measure(row.work, runs), measure(row.baseline, runs)
     if ours.value is not None and theirs.value is not None and not abs(ours.value / theirs.value - 1) < 1e-9:
         raise SystemExit(f"{row.name}: {ours.value} differs from the baseline's {theirs.value}")
     ratio = row.repeats * theirs.seconds / ours.seconds
-    cells = (f"{ours.seconds:.3g}", f"{ours.megabytes:.0f}", f"{row.repeats * theirs.seconds:.3g}", f"{ratio:,.2f}")
-    print("", row.name, *cells, f"{row.target:,g}", "yes" if ratio >= row.target else "NO", "", sep=" | ", flush=True)
+    cells = (f"{ours.seconds:.3g}", f"{ours.megabytes:.0f}", _rounded(row.repeats * theirs.seconds), _rounded(ratio))
+    _print_row(row.name, *cells, f"{row.target:,g}", "yes" if ratio >= row.target else "NO")
     return ratio >= row.target
 
 
@@ -76,9 +84,7 @@ def main() -> int:
     for name in filter(wanted, GROWTH):
         call, size = GROWTH[name]
         found = (measure((*call, count), 1) for count in (size, 10 * size))
-        print(
-            "", name, f"{size:,}", *(f"{m.seconds:.3g} | {m.megabytes:.0f}" for m in found), "", sep=" | ", flush=True
-        )
+        _print_row(name, f"{size:,}", *(f"{m.seconds:.3g} | {m.megabytes:.0f}" for m in found))
     return int(not all(held))
 
 

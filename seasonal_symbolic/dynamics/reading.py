@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.expressions.linear import opened
 from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import float_values
@@ -49,14 +50,7 @@ class Event:
 
 def summands(rate: sp.Expr) -> list[sp.Expr]:
     """The parts of a rate. A bracket that is a share (1 - p) or a season (1 + epsilon*cos(t)) stays whole."""
-    if rate.is_Add and not _is_whole(rate):
-        return [part for term in rate.args for part in summands(term)]
-    for k, factor in enumerate(rate.args if rate.is_Mul else ()):
-        if factor.is_Add and not _is_whole(factor):
-            return [
-                part for term in factor.args for part in summands(sp.Mul(term, *rate.args[:k], *rate.args[k + 1 :]))
-            ]
-    return [rate] if rate != 0 else []
+    return opened(rate, _is_whole)
 
 
 def _is_whole(bracket: sp.Expr) -> bool:

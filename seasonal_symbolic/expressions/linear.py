@@ -1,4 +1,6 @@
-"""Recognise linear functions without expanding anything."""
+"""Take expressions apart, expanding no more than is needed."""
+
+from collections.abc import Callable
 
 import sympy as sp
 
@@ -20,3 +22,13 @@ def linear(expression: sp.Expr, variable: sp.Symbol = AGE) -> tuple[sp.Expr, sp.
         if not inner.is_Mul and (line := linear(inner, variable)):
             return constant * line[0], constant * line[1]
     return None
+
+
+def opened(expression: sp.Expr, stays_whole: Callable[[sp.Expr], bool]) -> list[sp.Expr]:
+    """The summands once brackets are multiplied out, except for those that stay whole."""
+    factors = sp.Mul.make_args(expression)
+    for k, factor in enumerate(factors):
+        if factor.is_Add and not stays_whole(factor):
+            others = factors[:k] + factors[k + 1 :]
+            return [part for term in factor.args for part in opened(sp.Mul(term, *others), stays_whole)]
+    return [expression] if expression != 0 else []

@@ -8,6 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.expressions.arithmetic import exact
+from seasonal_symbolic.expressions.linear import opened
 from seasonal_symbolic.expressions.names import canonical, listed
 from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.expressions.scope import Scope
@@ -71,15 +72,11 @@ def _is_loss(term: sp.Expr) -> bool:
 
 def _parts(rate: sp.Expr) -> list[sp.Expr]:
     """The summands of a rate. A bracket that is a season, such as 1 + epsilon*cos(t), stays whole."""
-    if rate.is_Add:
-        return [part for term in rate.args for part in _parts(term)]
-    factors = sp.Mul.make_args(rate)
-    for place, factor in enumerate(factors):
-        is_season = factor.has(TIME) and any(term.is_number or _is_loss(term) for term in factor.args)
-        if factor.is_Add and not is_season:
-            others = factors[:place] + factors[place + 1 :]
-            return [part for term in factor.args for part in _parts(sp.Mul(term, *others))]
-    return [rate]
+    return [part for term in sp.Add.make_args(rate) for part in opened(term, _is_season)]
+
+
+def _is_season(bracket: sp.Expr) -> bool:
+    return bracket.has(TIME) and any(term.is_number or _is_loss(term) for term in bracket.args)
 
 
 def _losses(equations: Equations, whole: sp.Symbol) -> list[sp.Expr]:

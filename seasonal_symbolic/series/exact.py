@@ -87,10 +87,10 @@ class Derivation:
         return max((max(shape.waves) for shape in shapes), default=0), any(shape.windows for shape in shapes)
 
     def require_room(self, order: int, band: int) -> None:
-        """Refuse beforehand a formula whose terms, by the count of the recursion's sums, would be too many."""
+        """Refuse beforehand a formula with too many terms. One cosine gives about order^3/4, and others more."""
         rows = len({term.row for term in self.inner.gains}) if not self.inner.growth else self.inner.size
         depth = 1 + order // 4 if self.inner.growth and not self.inner.differential else 1
-        if order**3 * rows * depth * max(band**2, 0.1) / 30 > MAX_TERMS:
+        if order**3 * rows * depth * max(band**2, 0.1) / 4 > MAX_TERMS:
             remedy = "Lower it, or use --numeric for the coefficients at the model's values."
             raise ModelError(f"the exact formula of order {order} would be too large", key="order", remedy=remedy)
 
