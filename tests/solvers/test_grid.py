@@ -121,3 +121,9 @@ def test_it_gives_no_more_digits_than_doubles_hold():
 def test_a_size_out_of_range_is_refused(size):
     with pytest.raises(ss.ModelError, match="size"):
         on_grid(ss.load("two_stage"), size=size)
+
+
+def test_a_product_that_underflows_is_refused():
+    model = ss.Model.cycle("max(0, 0.1 + cos(2*pi*t))", ["2*density(Gamma(40, 2000), x)"])
+    with pytest.raises(ss.PrecisionError, match="powers of ten"):
+        ss.solve(model, method="grid")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.solvers.grid.cells import Seasons, subdivided
 from seasonal_symbolic.solvers.grid.limit import Height
 
@@ -15,6 +16,8 @@ MAX_ENTRIES = 2**20
 _FIRST_SIZE = 16
 _TAYLOR_TERMS = 14
 _ROUNDING = 2e-16
+_LEAST_RADIUS = 1e-250
+"""Beside the largest entry of the product. Below this, the entries that decide it may have underflowed."""
 
 
 class Stepping:
@@ -75,6 +78,8 @@ def _log_radius(exponents: np.ndarray) -> tuple[float, float]:
             matrices, logs = np.concatenate([matrices, identity[None]]), np.append(logs, 0)
         matrices, logs = _normalised(matrices[1::2] @ matrices[::2], logs[1::2] + logs[::2])
     radius = np.abs(np.linalg.eigvals(matrices[0])).max()
+    if not radius > _LEAST_RADIUS:
+        raise PrecisionError("the eigenfunction spans too many powers of ten for the grid")
     return float(logs[0] + np.log(radius)), 8 + len(exponents) * 2**squarings + np.abs(shifts).sum()
 
 
