@@ -1,7 +1,6 @@
 """The commands that give R0 at the model's values."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -119,21 +118,7 @@ def sweep(
     present(result, model, json=json, output=output)
 
 
-@contextmanager
-def _pool(jobs: int) -> Iterator["Executor | None"]:
-    """Processes that leave Ctrl-C to their parent, which ends them without waiting for their work."""
-    if jobs == 1:
-        yield None
-        return
-    import multiprocessing
-    import signal
-    from concurrent.futures import ProcessPoolExecutor
+def _pool(jobs: int) -> "AbstractContextManager[Executor | None]":
+    from seasonal_symbolic.cli.pool import Pool
 
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)) as pool:
-        try:
-            yield pool
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            raise
+    return nullcontext() if jobs == 1 else Pool(jobs)
