@@ -75,7 +75,6 @@ class Approximation(Derived):
         if quantity.abstract or not (quantity.model.has_values or quantity.model.relations):
             return None
         try:
-            quantity.model.require_values()
             found = numbers([*self._top, *self._bottom], quantity.values, DIGITS + 2, self.formula.definitions)
             accuracy = Accuracy(quantity.problem, quantity.values, found[: len(self._top)], found[len(self._top) :])
             return accuracy if accuracy.true.digits else "it has no digit that can be vouched for."

@@ -17,9 +17,8 @@ from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Table
-from seasonal_symbolic.output.files import PICTURES, PathLike, check_destination, write_csv
+from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 
-FORMATS = (".csv", *PICTURES)
 SHOWN_DIGITS = 6
 _COUNTED = "A final size counts all cases that enter a compartment by infection, and those introduced at the start."
 
@@ -169,7 +168,3 @@ class FinalSizes(Displayed):
             return
         title = self._epidemic.model.name or None
         plots.curves(path, self.dates, self.final_size, xlabel="start date", ylabel="final size", title=title, log=log)
-
-
-def is_table_file(path: PathLike) -> bool:
-    return check_destination(path, FORMATS).suffix.lower() == ".csv"

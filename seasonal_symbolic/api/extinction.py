@@ -8,7 +8,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from seasonal_symbolic.api.epidemics import date, is_table_file
+from seasonal_symbolic.api.epidemics import date
 from seasonal_symbolic.api.linearise import assumptions
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.dynamics import inputs
@@ -26,7 +26,7 @@ from seasonal_symbolic.operator.reduce import at_values, reduce
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
-from seasonal_symbolic.output.files import PathLike, write_csv
+from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 from seasonal_symbolic.output.plain import plain
 
 CURVE_DATES = 49

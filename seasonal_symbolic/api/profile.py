@@ -16,7 +16,7 @@ from seasonal_symbolic.numerics.precision import accurate_digits, check_count, d
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Table
-from seasonal_symbolic.output.files import PICTURES, PathLike, check_destination, write_csv
+from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.eigenfunction import DIGITS, sample
 
@@ -54,7 +54,7 @@ class Profile(Displayed):
 
     def save(self, path: PathLike) -> None:
         """Write a table (.csv) or a plot (.png, .pdf or .svg)."""
-        if check_destination(path, (".csv", *PICTURES)).suffix.lower() == ".csv":
+        if is_table_file(path):
             write_csv(path, ["t", *self.values], self._rows())
             return
         order = np.argsort(self.times)

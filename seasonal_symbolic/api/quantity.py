@@ -11,7 +11,7 @@ from seasonal_symbolic.expressions.formula import Formula
 from seasonal_symbolic.expressions.names import listed
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.model.values import MAX_MAGNITUDE
+from seasonal_symbolic.model.values import MAX_MAGNITUDE, needed
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal, to_rational
 from seasonal_symbolic.operator import validate
@@ -119,8 +119,7 @@ def shortfall(reached: int, requested: int) -> tuple[str, ...]:
 def parameter(model: Model, name: Any) -> sp.Symbol:
     """The symbol of a parameter, or of a value that others are written in terms of."""
     symbol = model.symbol(name)
-    free = set(model.parameters).union(*(value.free_symbols for value in model.relations.values()))
-    if symbol not in free:
+    if symbol not in needed(model.relations, model.parameters):
         cause = f"nothing uses the value of {symbol}" if symbol in model.relations else f"{symbol} is not a parameter"
         raise ModelError(cause, remedy=f"Choose from {listed([symbol.name for symbol in model.parameters])}.")
     return symbol

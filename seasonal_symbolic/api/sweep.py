@@ -19,7 +19,7 @@ from seasonal_symbolic.operator.reduce import Types, reduce
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Table
-from seasonal_symbolic.output.files import PICTURES, PathLike, check_destination, write_csv
+from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 from seasonal_symbolic.output.progress import track
 from seasonal_symbolic.solvers.sweep.chunks import Columns, Job, Outcome, in_turn
 from seasonal_symbolic.solvers.sweep.family import AVERAGED_DIGITS
@@ -107,7 +107,7 @@ class Sweep(Displayed):
 
     def save(self, path: PathLike) -> None:
         """Write a table (.csv), or a curve or a map (.png, .pdf or .svg)."""
-        if check_destination(path, (".csv", *PICTURES)).suffix.lower() == ".csv":
+        if is_table_file(path):
             write_csv(path, self._header(), self._rows())
         elif not self._plan.is_grid:
             raise ModelError("a table of rows has no plot", key="output", remedy="Write a .csv file instead.")

@@ -159,6 +159,7 @@ class _Run:
         self.compared_digits = max(digits, _LEAST_COMPARED_DIGITS)
         self.problem, self.values = quantity.checked()
         self.series: Series | None = None
+        self.unreached: list[Check] = []
         self.comparison: Comparison | None = None
         try:
             self.series = derive(quantity.model, order=order, type=quantity.type, growth=quantity.growth)

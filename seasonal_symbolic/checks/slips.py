@@ -13,7 +13,7 @@ from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import unused
-from seasonal_symbolic.numerics.evaluate import float_values
+from seasonal_symbolic.numerics.evaluate import over_period
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.flows import Flows, direction
 from seasonal_symbolic.operator.linearise import linearise
@@ -34,14 +34,9 @@ def slips(model: Model) -> tuple[str, ...]:
         if isinstance(model.structure, Equations):
             found += _unlisted(model, Flows(model))
         if model.has_values and model.period is not None:
-            env = _over_one_period(model)
+            env = over_period(model.values, model.period, np.arange(SAMPLES) / SAMPLES)
             found += [*_negative_seasons(model, env), *_other_unit(reduce(model), env)]
     return tuple(found)
-
-
-def _over_one_period(model: Model) -> dict[sp.Symbol, Any]:
-    env: dict[sp.Symbol, Any] = dict(float_values(model.values))
-    return env | {TIME: Program([model.period]).floats(env)[0] * np.arange(SAMPLES) / SAMPLES}
 
 
 def _unlisted(model: Model, flows: Flows) -> Iterator[str]:

@@ -119,6 +119,8 @@ def sweep(
 
 
 def _pool(jobs: int) -> "AbstractContextManager[Executor | None]":
+    if jobs == 1:
+        return nullcontext()
     from seasonal_symbolic.cli.pool import Pool
 
-    return nullcontext() if jobs == 1 else Pool(jobs)
+    return Pool(jobs)

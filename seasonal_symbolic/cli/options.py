@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.output.files import PICTURES, check_destination
+from seasonal_symbolic.output.files import is_table_file
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model
@@ -86,7 +86,7 @@ def only_with(needed: str, is_there: object, **given: object) -> None:
 def check_output(output: str | None) -> None:
     """Refuse a table or a plot that could not be written, before the work is done."""
     if output is not None:
-        check_destination(output, (".csv", *PICTURES))
+        is_table_file(output)
 
 
 def _present(given: Mapping[str, object]) -> list[str]:

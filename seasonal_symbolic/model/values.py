@@ -52,10 +52,15 @@ def reached(symbols: Iterable[sp.Symbol], relations: Mapping[sp.Symbol, sp.Expr]
     return queue
 
 
+def needed(relations: Mapping[sp.Symbol, sp.Expr], parameters: Collection[sp.Symbol]) -> set[sp.Symbol]:
+    """The names that the model or a value uses."""
+    return set(parameters).union(*(value.free_symbols for value in relations.values()))
+
+
 def unused(relations: Mapping[sp.Symbol, sp.Expr], parameters: Collection[sp.Symbol]) -> list[sp.Symbol]:
     """The names with a value that neither the model nor another value uses."""
-    needed = set(parameters).union(*(value.free_symbols for value in relations.values()))
-    return [symbol for symbol in relations if symbol not in needed]
+    used = needed(relations, parameters)
+    return [symbol for symbol in relations if symbol not in used]
 
 
 def _mistyped(name: str, known: Collection[str]) -> str | None:
@@ -75,9 +80,9 @@ def missing(
     idle = [symbol.name for symbol in unused(relations, parameters)]
     known = [symbol.name for symbol in (*relations, *compartments)]
     remedy = f"Add {'it' if len(names) == 1 else 'them'} under [values], or with --set {names[0]}=VALUE."
-    if (slips := [f"{match} for {name}" for name in names[:20] if (match := closest(name, idle))]) or (
-        slips := [f"{name} for {match}" for name in names[:20] if (match := _mistyped(name, known))]
-    ):
+    in_values = [f"{match} for {name}" for name in names[:20] if (match := closest(name, idle))]
+    in_model = [f"{name} for {match}" for name in names[:20] if (match := _mistyped(name, known))]
+    if slips := in_values or in_model:
         remedy += f" Or did you write {listed(slips)}?"
     elif idle:
         remedy += f" Nothing uses the value of {listed(idle)}."

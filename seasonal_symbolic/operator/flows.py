@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 from math import prod
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,7 +12,7 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.expressions.nodes import TIME
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.evaluate import float_values
+from seasonal_symbolic.numerics.evaluate import over_period
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.operator.rational import vanishes
 
@@ -120,8 +119,7 @@ class Flows:
         period, values = self.model.period if rate.has(TIME) else sp.S.One, self.model.values
         if period is None or not (rate.free_symbols | period.free_symbols) - {TIME} <= values.keys():
             return None
-        env: dict[sp.Symbol, Any] = dict(float_values(values))
-        env[TIME] = Program([period]).floats(env)[0] * (np.arange(SAMPLES) + 0.5) / SAMPLES
+        env = over_period(values, period, (np.arange(SAMPLES) + 0.5) / SAMPLES)
         heights = np.nan_to_num(np.real(Program([rate]).floats(env)[0]))
         return int(np.sign(np.mean(heights))) if abs(np.mean(heights)) > 1e-9 * np.max(abs(heights)) else 0
 

@@ -30,6 +30,11 @@ def check_destination(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
     return path
 
 
+def is_table_file(path: PathLike) -> bool:
+    """Whether a result goes there as a table, and not as a plot. Refuses a path that suits neither."""
+    return check_destination(path, (".csv", *PICTURES)).suffix.lower() == ".csv"
+
+
 def write_whole(path: PathLike, content: bytes | str) -> None:
     """Write beside the path and rename, so that an error or Ctrl-C leaves whatever was there before."""
     path = check_destination(path)

@@ -53,7 +53,8 @@ class Derivation:
         if self.frequency.has(sp.pi):
             awkward = self.frequency.is_number and not (self.frequency / sp.pi).is_Integer
             self.frequency = names.constant("omega", self.frequency)
-            names.held |= {self.frequency} if awkward else set()
+            if awkward:
+                names.held.add(self.frequency)
 
     def first(self, leading: sp.Expr) -> sp.Expr:
         """Order 0, from the value of the inner problem."""
