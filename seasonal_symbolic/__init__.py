@@ -11,7 +11,7 @@ from typing import Any
 
 # Each name is imported on first use, so that the command line starts without SymPy.
 _HOMES = {
-    "Data": "model.data.source",
+    "Data": "tables.source",
     "Model": "model.model",
     "ModelError": "errors",
     "PrecisionError": "errors",

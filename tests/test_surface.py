@@ -48,7 +48,7 @@ SIGNATURES = {
 FORMULA = "expr definitions latex code lambdify"
 ATTRIBUTES = {
     "model.model.Model": "name parameters values amplitude period data",
-    "model.data.seasons.Reading": "mean summary plot",
+    "tables.reading.Reading": "mean summary plot",
     "api.critical.Critical": "parameter value digits requested rising",
     "api.derive.Series": f"{FORMULA} order digits error pade sensitivity eigenfunction reproductive_value",
     "api.effect.Effect": "term sign certificate examples lower upper",

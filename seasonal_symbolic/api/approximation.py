@@ -15,7 +15,7 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
 from seasonal_symbolic.output.document import Block, Table
-from seasonal_symbolic.series.whole import parameters
+from seasonal_symbolic.series.formula import parameters
 from seasonal_symbolic.solvers import choose
 
 _SHOWN_DIGITS = 7

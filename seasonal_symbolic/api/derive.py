@@ -14,17 +14,17 @@ from seasonal_symbolic.api.eigenfunction import Eigenfunction, eigenfunction
 from seasonal_symbolic.api.quantity import Quantity, shortfall, shown
 from seasonal_symbolic.checks.accuracy import DIGITS
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.model import Model, sinusoidal
 from seasonal_symbolic.numerics.precision import check_count, check_digits, decimal, to_rational
-from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series import numeric as numeric_series
 from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.formula import exact_series
 from seasonal_symbolic.series.leading import blocks_at, leading_block
 from seasonal_symbolic.series.pade import MAX_DEGREE, pade
 from seasonal_symbolic.series.sensitivity import sensitivity
-from seasonal_symbolic.series.whole import exact_series
 from seasonal_symbolic.solvers import choose
 
 _PADE_GUARD = 10

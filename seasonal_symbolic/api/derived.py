@@ -7,8 +7,8 @@ from typing import Any, Literal
 import sympy as sp
 
 from seasonal_symbolic.api.quantity import Quantity
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.lambdify import Function, lambdify
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block

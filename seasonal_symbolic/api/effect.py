@@ -8,20 +8,20 @@ from typing import Any
 
 import sympy as sp
 
+from seasonal_symbolic.algebra.rational import NoClosedForm, factored
 from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.rational import NoClosedForm, factored
-from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series import effect
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.definitions import Definitions, written_out
-from seasonal_symbolic.series.whole import chosen, derivation_of, names_for, symbolic_blocks
+from seasonal_symbolic.series.formula import chosen, derivation_of, names_for, symbolic_blocks
 
 _LARGEST = 3000
 """The size of the largest formula for which a proof is sought."""

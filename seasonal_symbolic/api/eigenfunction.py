@@ -9,12 +9,12 @@ import sympy as sp
 from seasonal_symbolic.api.derived import Derived
 from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.names import canonical
+from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.formula import chosen, derivation_of, names_for, symbolic_blocks
 from seasonal_symbolic.series.functions import periodic
-from seasonal_symbolic.series.whole import chosen, derivation_of, names_for, symbolic_blocks
 
 
 @dataclass(frozen=True, repr=False, eq=False)

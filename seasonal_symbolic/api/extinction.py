@@ -16,18 +16,18 @@ from seasonal_symbolic.dynamics.branching import Branching, bartlett
 from seasonal_symbolic.dynamics.reading import Event, Kind, Pair, Reading
 from seasonal_symbolic.dynamics.scaled import MAX_DIGITS, TOLERANCES
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.linearisation.equilibria import names
+from seasonal_symbolic.linearisation.flows import equations_of
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
-from seasonal_symbolic.operator import validate
-from seasonal_symbolic.operator.equilibria import names
-from seasonal_symbolic.operator.flows import equations_of
-from seasonal_symbolic.operator.reduce import at_values, reduce
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.problem import validate
+from seasonal_symbolic.problem.reduce import at_values, reduce
 
 CURVE_DATES = 49
 MAX_COUNT = 10**9

@@ -8,16 +8,16 @@ import sympy as sp
 
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
-from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.linearisation import linearise as operator
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.operator import kernels
-from seasonal_symbolic.operator import linearise as operator
-from seasonal_symbolic.operator.problem import Problem, Term
-from seasonal_symbolic.operator.reduce import convention, reduce
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.problem.problem import Problem, Term
+from seasonal_symbolic.problem.reduce import convention, reduce
+from seasonal_symbolic.stages import kernels
 
 MAX_SHOWN = 12
 """The most equations of one list that accompany another result. `linearise` shows them all."""

@@ -7,17 +7,17 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.names import listed
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import MAX_MAGNITUDE, needed
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal, to_rational
-from seasonal_symbolic.operator import validate
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.reduce import Types, convention, reduce
 from seasonal_symbolic.output.document import Block, Heading
+from seasonal_symbolic.problem import validate
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.reduce import Types, convention, reduce
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS
 

@@ -19,16 +19,16 @@ from seasonal_symbolic.api.solve import solve
 from seasonal_symbolic.api.sweep import sweep
 from seasonal_symbolic.api.verify import verify
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.shown import plot_data, statement
 from seasonal_symbolic.numerics.precision import check_count, check_digits
-from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed, fell_short
 from seasonal_symbolic.output.document import Block, Equation, Figure, Heading
 from seasonal_symbolic.output.files import PathLike, write_whole
 from seasonal_symbolic.output.progress import track
 from seasonal_symbolic.output.writer import check_document, write_document
+from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.solvers import choose
 
 MAX_ORDER = 20

@@ -9,6 +9,7 @@ import mpmath as mp
 import sympy as sp
 from flint import arb
 
+from seasonal_symbolic.analysis.sweep.chunks import reason
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity, parameter, shortfall, stated
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
@@ -23,12 +24,11 @@ from seasonal_symbolic.numerics.precision import (
     to_rational,
     working,
 )
-from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.progress import track
+from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.solvers import choose
-from seasonal_symbolic.solvers.sweep.chunks import reason
 
 MAX_DIGITS = 500
 

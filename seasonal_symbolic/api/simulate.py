@@ -14,12 +14,12 @@ from seasonal_symbolic.dynamics.epidemic import Epidemic
 from seasonal_symbolic.dynamics.final_size import Ending, Fate
 from seasonal_symbolic.dynamics.scaled import TOLERANCES, vouched
 from seasonal_symbolic.errors import ModelError, located
+from seasonal_symbolic.linearisation.flows import equations_of
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count
-from seasonal_symbolic.operator import validate
-from seasonal_symbolic.operator.flows import equations_of
-from seasonal_symbolic.operator.reduce import at_values, reduce
 from seasonal_symbolic.output.progress import track
+from seasonal_symbolic.problem import validate
+from seasonal_symbolic.problem.reduce import at_values, reduce
 
 MAX_POINTS = 100_000
 MAX_PERIODS = 2000

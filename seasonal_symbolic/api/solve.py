@@ -14,10 +14,10 @@ from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.kinds import Cycle, Steps
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import agreeing_digits, check_digits, decimal, working
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate
 
@@ -216,7 +216,7 @@ def solve(
         _check_options(method, size, certify)
         problem, values = quantity.checked()
         if method == "series":
-            from seasonal_symbolic.api.summed import by_series
+            from seasonal_symbolic.series.summation import by_series
 
             estimate = by_series(problem, values, guarded(digits), size)
         else:

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from seasonal_symbolic.api.axes import Plan, plan
+from seasonal_symbolic.analysis.axes import Plan, plan
+from seasonal_symbolic.analysis.sweep.chunks import Columns, Job, Outcome, in_turn
+from seasonal_symbolic.analysis.sweep.family import AVERAGED_DIGITS
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
-from seasonal_symbolic.model.data.numerals import is_number
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count
-from seasonal_symbolic.operator.reduce import Types, reduce
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 from seasonal_symbolic.output.progress import track
-from seasonal_symbolic.solvers.sweep.chunks import Columns, Job, Outcome, in_turn
-from seasonal_symbolic.solvers.sweep.family import AVERAGED_DIGITS
+from seasonal_symbolic.problem.reduce import Types, reduce
+from seasonal_symbolic.tables.numerals import is_number
 
 MAX_DIGITS = 14
 MAX_ORDER = 100
@@ -147,7 +147,7 @@ class Sweep(Displayed):
 
     def _series(self, name: str, axis: np.ndarray) -> np.ndarray:
         """The truncated series along a rising axis, with straight lines between its values on a long one."""
-        from seasonal_symbolic.api.summed import partial_sum
+        from seasonal_symbolic.series.summation import partial_sum
 
         quantity, some = self._quantity, axis[np.unique(np.linspace(0, len(axis) - 1, _SERIES_POINTS).astype(int))]
         job, heights = Job(quantity.model, quantity.type, quantity.growth, self.digits), np.full(len(some), np.nan)

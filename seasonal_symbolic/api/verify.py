@@ -18,15 +18,15 @@ from seasonal_symbolic.checks.radius import Radius, refine
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.checks.truncation import check_series
 from seasonal_symbolic.errors import PrecisionError, located
+from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Equations, Steps
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, check_digits, decimal, working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.linearise import linearise
-from seasonal_symbolic.operator.reduce import Types
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series.numeric import MAX_ORDER
 from seasonal_symbolic.series.scope import NoSeries
 from seasonal_symbolic.solvers import choose

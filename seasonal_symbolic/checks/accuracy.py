@@ -12,8 +12,8 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator import validate
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.problem import validate
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate
 

@@ -9,7 +9,7 @@ from seasonal_symbolic.model.kinds import Steps
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import to_arb, working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.solvers.estimate import Estimate
 
 _NAME = "product of the steps"

@@ -14,17 +14,19 @@ from flint import arb
 
 from seasonal_symbolic.checks import enclosure_stiff, enclosure_trial
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
-from seasonal_symbolic.operator import validate
-from seasonal_symbolic.operator.monodromy import Flow
-from seasonal_symbolic.operator.problem import Problem, Term, Values
-from seasonal_symbolic.operator.realise import as_differential
-from seasonal_symbolic.operator.reduce import at_values
-from seasonal_symbolic.operator.seasons import compiled, harmonics, pieces
-from seasonal_symbolic.operator.transforms import laplace
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem import validate
+from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.realise import as_differential
+from seasonal_symbolic.problem.reduce import at_values
+from seasonal_symbolic.seasons.pieces import pieces
+from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers import floquet, fourier
 from seasonal_symbolic.solvers.choose import settled
+from seasonal_symbolic.solvers.monodromy import Flow
+from seasonal_symbolic.stages.transforms import laplace
 
 TRIAL = "Collatz-Wielandt bounds on a trigonometric trial function"
 STIFF = "Collatz-Wielandt bounds on a trial function with a trigonometric exponent"

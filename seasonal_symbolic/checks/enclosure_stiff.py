@@ -9,11 +9,11 @@ from flint import acb, arb
 from seasonal_symbolic.checks.enclosure_positive import Wave, amplitude
 from seasonal_symbolic.checks.enclosure_trial import growth
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.monodromy import Flow, precision
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.taylor import TooMuchWork
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.seasons.taylor import TooMuchWork
 from seasonal_symbolic.solvers import floquet
 from seasonal_symbolic.solvers.floquet_root import LEFT, Point, zero_near
+from seasonal_symbolic.solvers.monodromy import Flow, precision
 
 MAX_SAMPLES = 512
 

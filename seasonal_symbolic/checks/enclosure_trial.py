@@ -15,12 +15,13 @@ from flint import acb, acb_poly, arb
 from seasonal_symbolic.checks.enclosure_positive import Wave, amplitude, lower_bound
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, to_rational, working
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.seasons import compiled, harmonics
-from seasonal_symbolic.operator.transforms import transform
-from seasonal_symbolic.operator.validate import is_positive_termwise
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.validate import is_positive_termwise
+from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers.floquet_root import LEFT, Point, zero_near
 from seasonal_symbolic.solvers.fourier import eigenvector
+from seasonal_symbolic.stages.transforms import transform
 
 MAX_EXTRA_DIGITS = 150
 """The most digits that are added for a trial function whose values span many powers of ten."""

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import arb, arb_series
 
+from seasonal_symbolic.algebra.rational import compact
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import ball_values, numbers
 from seasonal_symbolic.numerics.precision import to_arb, working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.points import valid_points
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.rational import compact
+from seasonal_symbolic.problem.points import valid_points
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.definitions import written_out
 from seasonal_symbolic.series.numeric import coefficients
 

@@ -7,15 +7,15 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.checks.check import Check, matching_digits
-from seasonal_symbolic.expressions.nodes import AGE
+from seasonal_symbolic.language.nodes import AGE
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.panels import Approximation
 from seasonal_symbolic.numerics.precision import decimal, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.numerics.quadrature import Env, breakpoints, damped_integrals
-from seasonal_symbolic.operator import transforms
-from seasonal_symbolic.operator.parts import point_masses
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.stages import transforms
+from seasonal_symbolic.stages.parts import point_masses
 
 HARMONICS = 4
 MAX_TRANSFORM_DIGITS = 30

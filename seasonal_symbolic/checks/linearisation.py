@@ -8,13 +8,13 @@ import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.checks.check import Check, matching_digits
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.linearisation.linearise import Linearisation
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.linearise import Linearisation
-from seasonal_symbolic.operator.problem import Values
+from seasonal_symbolic.problem.problem import Values
 
 DIGITS = 12
 
@@ -53,7 +53,7 @@ class _Probe:
             self.env = ball_values(values)
             self.period = Program([period or sp.S.One]).balls(self.env)[0]
         if linear.state is not None:
-            from seasonal_symbolic.operator.orbit import periodic_orbit
+            from seasonal_symbolic.linearisation.orbit import periodic_orbit
 
             self.orbit = periodic_orbit(linear.state, period, values, _ORBIT_DIGITS)
 

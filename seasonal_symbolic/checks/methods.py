@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from seasonal_symbolic.checks.check import Check
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.fourier.tables import is_switched

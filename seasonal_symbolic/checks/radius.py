@@ -11,19 +11,20 @@ import sympy as sp
 from seasonal_symbolic.checks import collision
 from seasonal_symbolic.checks.singularity import Singularity, nearest
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.linear import linear
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.linear import linear
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import float_values, numbers
 from seasonal_symbolic.numerics.precision import decimal, to_mpf, working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.parts import decompose
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.realise import as_differential
-from seasonal_symbolic.operator.seasons import harmonics, pieces
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.realise import as_differential
+from seasonal_symbolic.seasons.pieces import pieces
+from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
 from seasonal_symbolic.series.scope import seasons
 from seasonal_symbolic.solvers.fourier.tables import is_switched, needs_quadrature
+from seasonal_symbolic.stages.parts import decompose
 
 LEAST_DIGITS = 7
 """A radius with fewer digits than this is given as an estimate."""

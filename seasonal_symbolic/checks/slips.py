@@ -8,18 +8,18 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.names import listed
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.names import listed
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.linearisation.flows import Flows, direction
+from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import unused
 from seasonal_symbolic.numerics.evaluate import over_period
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.flows import Flows, direction
-from seasonal_symbolic.operator.linearise import linearise
-from seasonal_symbolic.operator.parts import decompose
-from seasonal_symbolic.operator.problem import Problem
-from seasonal_symbolic.operator.reduce import reduce
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.problem.reduce import reduce
+from seasonal_symbolic.stages.parts import decompose
 
 SAMPLES = 256
 BRIEF = 1000

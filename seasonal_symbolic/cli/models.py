@@ -17,7 +17,7 @@ def examples(
     """List the examples, or print one to start from."""
     import tomllib
 
-    from seasonal_symbolic.expressions.names import quoted, suggestion
+    from seasonal_symbolic.language.names import quoted, suggestion
     from seasonal_symbolic.model import files
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in files.examples().items()}

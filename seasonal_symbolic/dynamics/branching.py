@@ -12,16 +12,16 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.algebra.rational import NoClosedForm, compact
 from seasonal_symbolic.dynamics.reading import Event, Reading
 from seasonal_symbolic.dynamics.scaled import RESOLVED, Scaled
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.integration.attractor import attractor
+from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.linearisation.disease_free import closure
+from seasonal_symbolic.linearisation.linear_state import waves
 from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.operator.attractor import attractor
-from seasonal_symbolic.operator.disease_free import closure
-from seasonal_symbolic.operator.linear_state import waves
-from seasonal_symbolic.operator.problem import Problem
-from seasonal_symbolic.operator.rational import NoClosedForm, compact
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers import choose
 
 MAX_PLAIN_PERIODS = 60

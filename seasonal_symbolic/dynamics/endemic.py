@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from seasonal_symbolic.dynamics.epidemic import Epidemic
-from seasonal_symbolic.operator.attractor import NOTHING, jacobian, sizes, spectral_radius
-from seasonal_symbolic.operator.disease_free import conserved
-from seasonal_symbolic.operator.rates import Diverges
+from seasonal_symbolic.integration.attractor import NOTHING, jacobian, sizes, spectral_radius
+from seasonal_symbolic.integration.rates import Diverges
+from seasonal_symbolic.linearisation.disease_free import conserved
 
 MAX_PERIODS = 1000
 MAX_EVALUATIONS = 600_000

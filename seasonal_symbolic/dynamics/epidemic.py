@@ -6,21 +6,21 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.algebra.rational import vanishes
+from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.dynamics.reading import draws_on, summands
 from seasonal_symbolic.dynamics.scaled import Scaled
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.linearisation.disease_free import DiseaseFree, closure
+from seasonal_symbolic.linearisation.equilibria import names
+from seasonal_symbolic.linearisation.flows import Flows, direction, equations_of
+from seasonal_symbolic.linearisation.linearise import disease_free
+from seasonal_symbolic.linearisation.orbit import periodic_orbit
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers, sign
 from seasonal_symbolic.numerics.precision import to_rational
-from seasonal_symbolic.operator.disease_free import DiseaseFree, closure
-from seasonal_symbolic.operator.equilibria import names
-from seasonal_symbolic.operator.flows import Flows, direction, equations_of
-from seasonal_symbolic.operator.linearise import disease_free
-from seasonal_symbolic.operator.orbit import periodic_orbit
-from seasonal_symbolic.operator.rational import vanishes
-from seasonal_symbolic.operator.sampling import ORBIT_DIGITS
-from seasonal_symbolic.operator.tangent import Tangent
+from seasonal_symbolic.seasons.spectrum import ORBIT_DIGITS
 
 
 class Epidemic:

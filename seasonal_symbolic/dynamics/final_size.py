@@ -12,9 +12,9 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.dynamics.epidemic import Epidemic
-from seasonal_symbolic.operator.attractor import NOTHING, attractor, sizes
-from seasonal_symbolic.operator.disease_free import closure, conserved
-from seasonal_symbolic.operator.rates import Diverges, Rates
+from seasonal_symbolic.integration.attractor import NOTHING, attractor, sizes
+from seasonal_symbolic.integration.rates import Diverges, Rates
+from seasonal_symbolic.linearisation.disease_free import closure, conserved
 
 MAX_PERIODS = 2000
 MIN_PERIODS = 20

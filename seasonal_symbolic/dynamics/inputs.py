@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.names import canonical, suggestion
+from seasonal_symbolic.language.names import canonical, suggestion
+from seasonal_symbolic.linearisation.flows import equations_of
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.operator.flows import equations_of
 
 MAX_DATES = 2000
 MAX_TURNS = 10_000

@@ -12,22 +12,22 @@ from typing import Literal
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.algebra.rational import vanishes
+from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.linear import opened
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.integration.rates import DIGITS
+from seasonal_symbolic.language.linear import opened
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.linearisation.flows import Flows, direction, monomials
+from seasonal_symbolic.linearisation.linearise import Placer, linearise
+from seasonal_symbolic.linearisation.orbit import periodic_orbit
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import float_values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator import taylor
-from seasonal_symbolic.operator.flows import Flows, direction, monomials
-from seasonal_symbolic.operator.linearise import Placer, linearise
-from seasonal_symbolic.operator.orbit import periodic_orbit
-from seasonal_symbolic.operator.problem import Problem
-from seasonal_symbolic.operator.rates import DIGITS
-from seasonal_symbolic.operator.rational import vanishes
-from seasonal_symbolic.operator.sampling import ORBIT_DIGITS
-from seasonal_symbolic.operator.tangent import Tangent
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons import taylor
+from seasonal_symbolic.seasons.spectrum import ORBIT_DIGITS
 
 Kind = Literal["infection", "birth", "move", "loss"]
 Pair = tuple[sp.Symbol, sp.Symbol]

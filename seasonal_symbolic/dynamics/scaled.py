@@ -12,15 +12,15 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.errors import PrecisionError
+from seasonal_symbolic.integration.doubles import cancels
+from seasonal_symbolic.integration.rates import DIGITS, Moment, Rates
+from seasonal_symbolic.linearisation.disease_free import closure
+from seasonal_symbolic.linearisation.equilibria import System
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.disease_free import closure
-from seasonal_symbolic.operator.doubles import cancels
-from seasonal_symbolic.operator.equilibria import System
-from seasonal_symbolic.operator.problem import State, Values
-from seasonal_symbolic.operator.rates import DIGITS, Moment, Rates
-from seasonal_symbolic.operator.tangent import Tangent
-from seasonal_symbolic.operator.zeros import Env
+from seasonal_symbolic.problem.problem import State, Values
+from seasonal_symbolic.seasons.zeros import Env
 
 TOLERANCES = (1e-12, 4e-14)
 """Everything is computed at both. The second gives the result, and the difference gives its digits."""

@@ -8,16 +8,16 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions import reading
-from seasonal_symbolic.expressions.durations import LogNormal
-from seasonal_symbolic.expressions.functions import PERIOD
-from seasonal_symbolic.expressions.names import canonical, suggestion
-from seasonal_symbolic.expressions.nodes import AGE, TIME, Tabulated, Window
-from seasonal_symbolic.expressions.scope import Scope
-from seasonal_symbolic.model import erlang, periods, structure, tables
-from seasonal_symbolic.model.data.source import Data
+from seasonal_symbolic.language import keys, reading
+from seasonal_symbolic.language.durations import LogNormal
+from seasonal_symbolic.language.functions import PERIOD
+from seasonal_symbolic.language.names import canonical, suggestion
+from seasonal_symbolic.language.nodes import AGE, TIME, Pieces, Tabulated, Window
+from seasonal_symbolic.language.scope import Scope
+from seasonal_symbolic.model import erlang, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Equations, Steps, Structure
+from seasonal_symbolic.tables.source import Data
 
 _AMPLITUDES = ("epsilon", "eps")
 
@@ -42,13 +42,13 @@ class Draft:
 
 
 def placeholder(name: str) -> sp.Expr:
-    return Tabulated(Str(name), TIME, PERIOD, sp.Tuple(), sp.Tuple())
+    return Tabulated(Str(name), TIME, PERIOD, Pieces((), ()))
 
 
 def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Expr]]:
     """The draft, and the values as they are written."""
-    kind = tables.kind_of(specification)
-    given = {key: tables.entries(tables.table(specification.get(key, {}), key).items(), key) for key in _DECLARING}
+    kind = keys.kind_of(specification)
+    given = {key: keys.entries(keys.table(specification.get(key, {}), key).items(), key) for key in _DECLARING}
     given["equations"] = structure.compartments(specification.get("equations", {}), "equations")
     scope = _scope(kind, given, specification)
     built = structure.READERS[kind](specification, scope)
@@ -92,7 +92,7 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
 _DECLARING = ("definitions", "values", "data")
 
 
-def _scope(kind: str, given: Mapping[str, tables.Entries], specification: Mapping[str, Any]) -> Scope:
+def _scope(kind: str, given: Mapping[str, keys.Entries], specification: Mapping[str, Any]) -> Scope:
     scope = Scope(valued=frozenset(given["values"]))
     owners = {}
     if kind in ("cycle", "kernel"):
@@ -114,7 +114,7 @@ def _scope(kind: str, given: Mapping[str, tables.Entries], specification: Mappin
     for key, (name, text) in given["definitions"].items():
         with located(key=f"definitions.{name}"):
             needs[key] = reading.mentioned(text)
-    for key in tables.in_order(needs, "definitions"):
+    for key in keys.in_order(needs, "definitions"):
         name, text = given["definitions"][key]
         with located(key=f"definitions.{name}"):
             scope.definitions[key] = reading.expression(text, scope)
@@ -129,7 +129,7 @@ def constant(given: Any, scope: Scope, key: str) -> sp.Expr:
     return expression
 
 
-def _check_steps(steps: Steps, period: sp.Expr | None, data: tables.Entries) -> None:
+def _check_steps(steps: Steps, period: sp.Expr | None, data: keys.Entries) -> None:
     if data:
         raise ModelError("data need continuous time", key="data", remedy="Write the numbers into each step's matrix.")
     if period is not None and period != len(steps.new):
@@ -138,7 +138,7 @@ def _check_steps(steps: Steps, period: sp.Expr | None, data: tables.Entries) -> 
         )
 
 
-def _data(given: tables.Entries, built: Structure) -> dict[str, Data]:
+def _data(given: keys.Entries, built: Structure) -> dict[str, Data]:
     for name, table in given.values():
         if not isinstance(table, Data):
             raise ModelError("this is not a Data object", key=f"data.{name}", remedy="Wrap it in Data(...).")
@@ -148,18 +148,18 @@ def _data(given: tables.Entries, built: Structure) -> dict[str, Data]:
 
 
 def _check_nothing_misplaced(
-    specification: Mapping[str, Any], given: Mapping[str, tables.Entries], scope: Scope, symbols: set[sp.Symbol]
+    specification: Mapping[str, Any], given: Mapping[str, keys.Entries], scope: Scope, symbols: set[sp.Symbol]
 ) -> None:
     needed = {canonical(symbol.name) for symbol in symbols}
     for key in ("values", "definitions"):
         for name, text in given[key].values():
             with located(key=f"{key}.{name}"):
                 needed |= reading.mentioned(text)
-    tables.check_unused((name for name in given["values"] if name not in needed), "values")
-    tables.check_unused(given["equations"], "equations")
+    keys.check_unused((name for name in given["values"] if name not in needed), "values")
+    keys.check_unused(given["equations"], "equations")
 
 
-def _check_no_season_was_meant(parts: Iterable[sp.Expr], definitions: tables.Entries, scope: Scope) -> None:
+def _check_no_season_was_meant(parts: Iterable[sp.Expr], definitions: keys.Entries, scope: Scope) -> None:
     for key, (name, _) in definitions.items():
         if scope.definitions[key].has(TIME):
             cause = f"no expression uses the season {name}, so nothing in the model varies with time"

@@ -7,11 +7,11 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.arithmetic import exact
-from seasonal_symbolic.expressions.linear import opened
-from seasonal_symbolic.expressions.names import canonical, listed
-from seasonal_symbolic.expressions.nodes import TIME
-from seasonal_symbolic.expressions.scope import Scope
+from seasonal_symbolic.language.arithmetic import exact
+from seasonal_symbolic.language.linear import opened
+from seasonal_symbolic.language.names import canonical, listed
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.structure import compartment, compartments

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.names import quoted, suggestion
-from seasonal_symbolic.model.decoding import decode, read_bytes
+from seasonal_symbolic.language.names import quoted, suggestion
+from seasonal_symbolic.tables.decoding import decode, read_bytes
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model
@@ -42,9 +42,9 @@ def load(model: str | os.PathLike[str]) -> "Model":
     >>> load("two_stage").period
     2*pi/omega
     """
-    from seasonal_symbolic.model.data.source import from_keys
+    from seasonal_symbolic.language.keys import table
     from seasonal_symbolic.model.model import build
-    from seasonal_symbolic.model.tables import table
+    from seasonal_symbolic.tables.source import from_keys
 
     path = _find(model)
     with located(file=os.fspath(model)):

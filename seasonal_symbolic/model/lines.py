@@ -6,8 +6,8 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.names import quoted
-from seasonal_symbolic.model import tables
+from seasonal_symbolic.language import keys
+from seasonal_symbolic.language.names import quoted
 from seasonal_symbolic.model.structure import differentiated
 
 
@@ -26,7 +26,7 @@ def split(given: Any, definitions: Mapping[Any, Any]) -> tuple[dict[Any, Any], d
 
 
 def _sides(given: Any) -> Iterator[tuple[Any, Any]]:
-    for item in [given] if isinstance(given, str) else tables.sequence(given, "equations", "equations"):
+    for item in [given] if isinstance(given, str) else keys.sequence(given, "equations", "equations"):
         if isinstance(item, sp.Equality):
             yield item.lhs, item.rhs
         elif isinstance(item, str):

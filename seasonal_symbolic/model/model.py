@@ -8,17 +8,19 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.functions import PERIOD
-from seasonal_symbolic.expressions.names import canonical, suggestion
-from seasonal_symbolic.model import draft, lines, periods, structure, tables
-from seasonal_symbolic.model.data.seasons import Reading, read_season
-from seasonal_symbolic.model.data.source import Data
+from seasonal_symbolic.language import keys
+from seasonal_symbolic.language.functions import PERIOD
+from seasonal_symbolic.language.names import canonical, suggestion
+from seasonal_symbolic.language.nodes import standard
+from seasonal_symbolic.model import draft, lines, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Structure
 from seasonal_symbolic.model.shown import model_blocks
 from seasonal_symbolic.model.values import assumed, missing, resolve
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.tables.reading import Reading, read_season
+from seasonal_symbolic.tables.source import Data
 
 Table = Mapping[Any, Any]
 """Names, as text or SymPy symbols, and for each a text, a number or a SymPy expression."""
@@ -102,7 +104,7 @@ class Model(Displayed):
         (b, epsilon, mu, gamma)
         """
         if not isinstance(equations, Mapping):
-            equations, definitions = lines.split(equations, tables.table(definitions or {}, "definitions"))
+            equations, definitions = lines.split(equations, keys.table(definitions or {}, "definitions"))
         own = _given(infected=infected, new_infections=new_infections, disease_free=disease_free, erlang=erlang)
         common = _given(values=values, definitions=definitions, period=period, amplitude=amplitude, data=data)
         return build({"equations": equations, "name": name, **own, **common})
@@ -153,8 +155,8 @@ class Model(Displayed):
         {a: 1/10, b: 1/5}
         """
         with located(file=self.source):
-            given = tables.entries(
-                [*tables.table({} if mapping is None else mapping, "values").items(), *values.items()], "values"
+            given = keys.entries(
+                [*keys.table({} if mapping is None else mapping, "values").items(), *values.items()], "values"
             )
             scope, written = self._draft.scope.copy(), dict(self._written)
             for key, (name, value) in given.items():
@@ -215,7 +217,7 @@ class Model(Displayed):
 
     def restore(self, expression: sp.Expr) -> sp.Expr:
         """An expression in the SymPy symbols that the model was built from, if it was."""
-        originals = self._draft.scope.originals
+        originals, expression = self._draft.scope.originals, standard(expression)
         if not originals:
             return expression
         named = {symbol: canonical(symbol.name) for symbol in expression.free_symbols if not symbol.is_Dummy}

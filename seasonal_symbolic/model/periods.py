@@ -7,9 +7,9 @@ from functools import reduce
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.arithmetic import approximate, substitute
-from seasonal_symbolic.expressions.functions import PERIOD
-from seasonal_symbolic.expressions.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.language.arithmetic import approximate, substitute
+from seasonal_symbolic.language.functions import PERIOD
+from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
 
 MAX_HARMONIC = 1000
 """Turns that a sine or cosine may make in one period."""

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.names import listed
-from seasonal_symbolic.expressions.nodes import AGE, TIME
-from seasonal_symbolic.model.data.seasons import plot_readings
+from seasonal_symbolic.language.names import listed
+from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Cell, Equation, Heading, Table
 from seasonal_symbolic.output.files import PathLike
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.tables.reading import plot_readings
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model

@@ -8,13 +8,12 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions import reading
-from seasonal_symbolic.expressions.functions import operand
-from seasonal_symbolic.expressions.names import canonical, quoted, suggestion
-from seasonal_symbolic.expressions.nodes import AGE, TIME
-from seasonal_symbolic.expressions.parser import total
-from seasonal_symbolic.expressions.scope import Scope
-from seasonal_symbolic.model import tables
+from seasonal_symbolic.language import keys, reading
+from seasonal_symbolic.language.functions import operand
+from seasonal_symbolic.language.names import canonical, quoted, suggestion
+from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.parser import total
+from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps, Structure
 
@@ -29,8 +28,8 @@ def differentiated(key: Any) -> Any | None:
     return match[match.lastindex or 0] if match else None
 
 
-def compartments(given: Any, key: str) -> tables.Entries:
-    found = tables.entries(((differentiated(k) or k, v) for k, v in tables.table(given, key).items()), key)
+def compartments(given: Any, key: str) -> keys.Entries:
+    found = keys.entries(((differentiated(k) or k, v) for k, v in keys.table(given, key).items()), key)
     for name, _ in found.values():
         if name.endswith("'"):
             raise ModelError(
@@ -48,7 +47,7 @@ def read(given: Any, scope: Scope, key: str) -> sp.Expr:
 
 def cycle(specification: Mapping[str, Any], scope: Scope) -> Cycle:
     given = specification["cycle"]
-    tables.check_keys(given, "cycle", ("forcing", "stages"), ("stages",))
+    keys.check_keys(given, "cycle", ("forcing", "stages"), ("stages",))
     forcing = read(given.get("forcing", 1), scope, "cycle.forcing")
     if forcing.has(AGE):
         remedy = "Put what depends on x in a stage, or use [kernel]."
@@ -57,7 +56,7 @@ def cycle(specification: Mapping[str, Any], scope: Scope) -> Cycle:
         return Cycle(forcing, ())
     written = [given["stages"]] if isinstance(given["stages"], str | sp.Expr) else given["stages"]
     stages = []
-    for place, text in enumerate(tables.sequence(written, "cycle.stages", "stages"), 1):
+    for place, text in enumerate(keys.sequence(written, "cycle.stages", "stages"), 1):
         stages.append(read(text, scope, key := f"cycle.stages[{place}]"))
         if stages[-1].has(TIME):
             remedy = "Write x for the time since entering the stage. Put seasons in the forcing, or use [kernel]."
@@ -76,7 +75,7 @@ def equations(specification: Mapping[str, Any], scope: Scope) -> Equations:
     if "infected" not in specification:
         remedy = 'Add a line such as infected = ["E", "I"] at the top of the file.'
         raise ModelError("the infected compartments are not named", key="infected", remedy=remedy)
-    named = tables.entries(((name, None) for name in tables.names(specification["infected"], "infected")), "infected")
+    named = keys.entries(((name, None) for name in keys.names(specification["infected"], "infected")), "infected")
     infected = tuple(compartment(name, scope, "infected") for name, _ in named.values())
     new, free = (_by_compartment(specification, scope, key) for key in ("new_infections", "disease_free"))
     for symbol in new:
@@ -121,14 +120,14 @@ def _by_compartment(specification: Mapping[str, Any], scope: Scope, key: str) ->
 
 def kernel(specification: Mapping[str, Any], scope: Scope) -> Kernel:
     given = specification["kernel"]
-    tables.check_keys(given, "kernel", ("types", "matrix"), ("matrix",))
+    keys.check_keys(given, "kernel", ("types", "matrix"), ("matrix",))
     matrix = _matrix(given["matrix"], scope, "kernel.matrix")
     return Kernel(_types(given, matrix.rows, "kernel.types"), matrix)
 
 
 def steps(specification: Mapping[str, Any], scope: Scope) -> Steps:
     given = specification["steps"]
-    tables.check_keys(given, "steps", ("types", "new", "survival"), ("new", "survival"))
+    keys.check_keys(given, "steps", ("types", "new", "survival"), ("new", "survival"))
     new, survival = (_each_step(given[key], scope, f"steps.{key}") for key in ("new", "survival"))
     if len(new) != len(survival):
         cause = f"there are {len(new)} new matrices and {len(survival)} survival matrices"
@@ -140,7 +139,7 @@ def steps(specification: Mapping[str, Any], scope: Scope) -> Steps:
 
 def _each_step(given: Any, scope: Scope, key: str) -> tuple[sp.ImmutableMatrix, ...]:
     matrices = []
-    for place, rows in enumerate(tables.sequence(given, key, "matrices, one for each step,"), 1):
+    for place, rows in enumerate(keys.sequence(given, key, "matrices, one for each step,"), 1):
         matrices.append(_matrix(rows, scope, f"{key}[{place}]"))
         if matrices[-1].has(TIME):
             remedy = "Give each step of the period its own matrix."
@@ -150,7 +149,7 @@ def _each_step(given: Any, scope: Scope, key: str) -> tuple[sp.ImmutableMatrix, 
 
 def _matrix(given: Any, scope: Scope, key: str) -> sp.ImmutableMatrix:
     is_entry = not isinstance(given, list | tuple) and not getattr(given, "shape", ())
-    rows = [tables.sequence(row, key, "rows") for row in tables.sequence([[given]] if is_entry else given, key, "rows")]
+    rows = [keys.sequence(row, key, "rows") for row in keys.sequence([[given]] if is_entry else given, key, "rows")]
     for place, row in enumerate(rows, 1):
         if len(row) != len(rows):
             raise ModelError(
@@ -166,7 +165,7 @@ def _matrix(given: Any, scope: Scope, key: str) -> sp.ImmutableMatrix:
 def _types(given: Mapping[str, Any], size: int, key: str) -> tuple[str, ...]:
     if "types" not in given:
         return tuple(f"type_{place}" for place in range(1, size + 1))
-    types = tuple(name.name if isinstance(name, sp.Symbol) else name for name in tables.names(given["types"], key))
+    types = tuple(name.name if isinstance(name, sp.Symbol) else name for name in keys.names(given["types"], key))
     for name in types:
         if not isinstance(name, str) or not name.strip() or not name.isprintable() or "," in name:
             raise ModelError(f"{quoted(name)} is not a name", key=key, remedy="Use text without commas.")

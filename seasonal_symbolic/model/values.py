@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.expressions.arithmetic import approximate, substitute
-from seasonal_symbolic.expressions.names import closest, listed
-from seasonal_symbolic.model.tables import in_order
+from seasonal_symbolic.language.arithmetic import approximate, substitute
+from seasonal_symbolic.language.keys import in_order
+from seasonal_symbolic.language.names import closest, listed
 
 MAX_MAGNITUDE = 300
 """A value other than 0 lies between ten to minus this power and ten to this power."""

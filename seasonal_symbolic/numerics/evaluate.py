@@ -1,7 +1,6 @@
 """Values of expressions to the digits asked for, whatever cancels on the way."""
 
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import Any
 
 import mpmath as mp
@@ -10,9 +9,9 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, to_arb, to_mpf, working
-from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.numerics.program import Program, compiled
 
 Values = Mapping[sp.Symbol, sp.Expr]
 
@@ -21,16 +20,10 @@ _GUARD_DIGITS = (10, 60, 250, 1000)
 _GUARD_DIGITS_WITH_LIMITS = (5, 30)
 
 
-@lru_cache(maxsize=256)
-def _compiled(expression: sp.Expr) -> Program:
-    return Program([expression])
-
-
 def ball_values(values: Values) -> dict[sp.Symbol, arb]:
     """Exact values as balls at the working precision."""
     return {
-        symbol: to_arb(value) if value.is_Rational else _compiled(value).balls({})[0]
-        for symbol, value in values.items()
+        symbol: to_arb(value) if value.is_Rational else compiled(value).balls({})[0] for symbol, value in values.items()
     }
 
 
@@ -53,7 +46,7 @@ def numbers(
 
 
 def sign(expression: sp.Expr, values: Values) -> int:
-    return int(mp.sign(run(_compiled(expression), values, 1)[0]))
+    return int(mp.sign(run(compiled(expression), values, 1)[0]))
 
 
 def run(program: Program, values: Values, digits: int) -> list[mp.mpf]:

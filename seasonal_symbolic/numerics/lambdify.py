@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.names import canonical
+from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.numerics.evaluate import float_values, run
 from seasonal_symbolic.numerics.precision import check_digits, to_rational
 from seasonal_symbolic.numerics.program import Program

@@ -5,6 +5,7 @@ No text is generated or executed, so the size of a formula and the names in it d
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.durations import Density, Survival, explicit
-from seasonal_symbolic.expressions.nodes import LOCAL, LargestRoot, Tabulated
+from seasonal_symbolic.language.durations import Density, Survival, explicit
+from seasonal_symbolic.language.nodes import LOCAL, LargestRoot, Tabulated
 from seasonal_symbolic.numerics import limits
 from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, Operations, centre
 from seasonal_symbolic.numerics.precision import to_arb, to_rational, working
@@ -102,15 +103,19 @@ class Program:
         return _Step(name, tuple(map(self._compile, node.args)))
 
 
+@lru_cache(maxsize=8192)
+def compiled(*expressions: sp.Expr) -> Program:
+    """The one `Program` for these expressions."""
+    return Program(expressions)
+
+
 class _Table:
     """A `Tabulated` function. Its inputs are the time, the period and the parameters of its pieces."""
 
     operation = "table"
 
     def __init__(self, node: Tabulated) -> None:
-        _, time, period, self.starts, self.pieces = node.args
-        self.symbols = tuple(self.pieces.free_symbols - {LOCAL})
-        self.inputs = (time, period, *self.symbols)
+        self.inputs, self.starts, self.pieces, self.symbols = node.args[1:3], node.pieces.starts, node.pieces.parts, ()
         self.edges = np.array([float(start) for start in self.starts])
         self.programs: dict[int, Program] = {}
 
@@ -123,14 +128,14 @@ class _Table:
         turns = (centre(time) / centre(period)).upper().floor()
         phase = (centre(time) / centre(period) - turns).upper()
         index = bisect_right(self.starts, False, key=lambda start: bool(to_arb(start) > phase)) - 1
-        local = time - (turns + to_arb(self.starts[index])) * period
+        local = time / period - turns - to_arb(self.starts[index])
         return self.program(index).balls({**dict(zip(self.symbols, values, strict=True)), LOCAL: local})[0]
 
     def floats(self, time: Any, period: Any, *values: Any) -> np.ndarray:
         time, period, *arrays = np.broadcast_arrays(time, period, *values)
         phase = np.mod(time / period, 1)
         indices = np.searchsorted(self.edges, phase, side="right") - 1
-        local = np.asarray((phase - self.edges[indices]) * period)
+        local = np.asarray(phase - self.edges[indices])
         result = np.empty(time.shape, np.result_type(float, *arrays))
         for index in np.unique(indices):
             inside = indices == index

@@ -11,12 +11,12 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_series, arb, arb_series, ctx
 
-from seasonal_symbolic.expressions.durations import Density, Survival, explicit
-from seasonal_symbolic.expressions.linear import linear
+from seasonal_symbolic.language.durations import Density, Survival, explicit
+from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.numerics.arithmetic import centre
 from seasonal_symbolic.numerics.panels import Approximation, Divergent
 from seasonal_symbolic.numerics.precision import working, working_digits
-from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.numerics.program import compiled
 
 Env = Mapping[sp.Symbol, Any]
 
@@ -29,14 +29,14 @@ _SERIES = (arb_series, acb_series)
 
 def integrate(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, env: Env) -> Any:
     """The integral from a finite `low` to `high`, which may be oo. It is a series if `env` holds series."""
-    start, end = map(centre, _program(sp.sympify(low), sp.sympify(high)).balls(env))
+    start, end = map(centre, compiled(sp.sympify(low), sp.sympify(high)).balls(env))
     if end < start:
         return -integrate(integrand, variable, high, low, env)
     used = [env[symbol] for symbol in integrand.free_symbols - {variable} if symbol in env]
     if start < end:
         value = _integrals(integrand, variable, start, end, env, [acb(0)])[0]
     else:
-        value = acb((end - start) * _program(integrand).balls({**env, variable: start.union(end)})[0])
+        value = acb((end - start) * compiled(integrand).balls({**env, variable: start.union(end)})[0])
     if integrand.has(sp.I) or any(isinstance(number, acb | acb_series) for number in used):
         return value
     return arb_series([c.real for c in value.coeffs()], prec=value.prec) if isinstance(value, _SERIES) else value.real
@@ -51,7 +51,7 @@ def damped_integrals(function: sp.Expr, variable: sp.Symbol, env: Env, points: S
 
 def breakpoints(function: sp.Expr, variable: sp.Symbol, env: Env) -> list[arb]:
     """Where the function may jump or bend, as far as linear arguments show. Other places are found by halving."""
-    found = map(centre, _program(*corners(function, variable)).balls(env))
+    found = map(centre, compiled(*corners(function, variable)).balls(env))
     return sorted((point for point in found if point.is_finite()), key=float)
 
 
@@ -66,11 +66,6 @@ def corners(function: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, ...]:
         switches += [first - second for first, second in combinations(leaves, 2)]
     lines = [linear(switch, variable) for switch in switches if switch.free_symbols <= function.free_symbols]
     return tuple(sorted({-line[1] / line[0] for line in lines if line and line[0] != 0}, key=sp.default_sort_key))
-
-
-@lru_cache(maxsize=1024)
-def _program(*expressions: sp.Expr) -> Program:
-    return Program(expressions)
 
 
 def _integrals(function: sp.Expr, variable: sp.Symbol, low: arb, high: arb, env: Env, points: Sequence[acb]) -> list:
@@ -90,7 +85,7 @@ def _integrals(function: sp.Expr, variable: sp.Symbol, low: arb, high: arb, env:
 def _term(term: tuple[sp.Expr, ...], variable: sp.Symbol, low: arb, high: arb, env: Env, s: acb) -> Any:
     amplitude = term[2]
     symbols = sorted(amplitude.free_symbols - {variable}, key=sp.default_sort_key)
-    constant, slope, *numbers = _program(*term[:2], *symbols).balls(env)
+    constant, slope, *numbers = compiled(*term[:2], *symbols).balls(env)
     given = dict(zip(symbols, numbers, strict=True))
     if any(isinstance(number, _SERIES) for number in (constant, slope, *numbers)):
         return acb_series(constant) * _series(amplitude, variable, low, high, given, s - acb_series(slope))
@@ -125,7 +120,7 @@ def _approximation(
     amplitude: sp.Expr, variable: sp.Symbol, symbols: tuple[sp.Symbol, ...], key: tuple[_Key, ...], bits: int
 ) -> Approximation:
     low, high, damping, *numbers = (entry.ball for entry in key)
-    env, program = dict(zip(symbols, numbers, strict=True)), _program(amplitude)
+    env, program = dict(zip(symbols, numbers, strict=True)), compiled(amplitude)
 
     def function(x: arb) -> acb:
         return acb(program.balls({**env, variable: x})[0] * (-damping * x).exp())
@@ -135,10 +130,10 @@ def _approximation(
 
 def _series(amplitude: sp.Expr, variable: sp.Symbol, low: arb, high: arb, env: Env, s: acb_series) -> acb_series:
     """The integral of a power series, coefficient by coefficient."""
-    edges = [*_program(*corners(amplitude, variable)).balls(env)]
+    edges = [*compiled(*corners(amplitude, variable)).balls(env)]
     if any(isinstance(edge, _SERIES) and len(edge.coeffs()) > 1 for edge in edges):
         raise Divergent
-    frequency, program = s[0].imag, _program(amplitude)
+    frequency, program = s[0].imag, compiled(amplitude)
     damping = acb_series([s[0].real, *s.coeffs()[1:]], prec=s.prec)
 
     @cache

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.nodes import AGE, TIME
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.numerics.precision import decimal
 
 Power = tuple[sp.Expr, sp.Expr]

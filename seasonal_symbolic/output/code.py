@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.names import canonical, listed, quoted
-from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.names import canonical, listed, quoted
+from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.numerics.evaluate import float_values, run
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal
 from seasonal_symbolic.numerics.program import Program

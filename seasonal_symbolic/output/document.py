@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 
 Cell: TypeAlias = str | sp.Expr
 """A string is always plain text, whatever it holds; an expression is set as mathematics."""

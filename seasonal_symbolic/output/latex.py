@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.output.document import Block, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.tex.boxes import Setter
 from seasonal_symbolic.output.tex.equations import definition_rows, equation_rows, series_rows, setter_for

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.tex.boxes import Setter

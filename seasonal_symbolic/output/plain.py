@@ -7,7 +7,7 @@ The imaginary unit is ``sqrt(-1)``.
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.nodes import LargestRoot, Tabulated, Window
+from seasonal_symbolic.language.nodes import LargestRoot, Tabulated, Window
 from seasonal_symbolic.output.arrange import Power, bound, numeral, quotient, summands
 
 LONGEST_RUN = 500

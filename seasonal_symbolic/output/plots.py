@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.names import GREEK
+from seasonal_symbolic.language.names import GREEK
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.files import PICTURES, PathLike, check_destination, write_whole
 

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.output.arrange import has_remainder, in_powers, orders
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table

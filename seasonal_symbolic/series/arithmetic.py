@@ -7,7 +7,7 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.transforms import laplace, transform
+from seasonal_symbolic.stages.transforms import laplace, transform
 
 Scalar = Any
 """A complex number of one arithmetic. It has + - * /, ``conjugate()`` and ``real``."""

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from seasonal_symbolic.algebra.rational import NoClosedForm, compact
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.formula import size
-from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.language.formula import size
+from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.operator.problem import Problem, Term, Values
-from seasonal_symbolic.operator.rational import NoClosedForm, compact
-from seasonal_symbolic.operator.transforms import abscissa
+from seasonal_symbolic.problem.problem import Problem, Term, Values
 from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula, Scalar
 from seasonal_symbolic.series.definitions import Definitions, written_out
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, inverse, resting
 from seasonal_symbolic.series.steps import Steps
 from seasonal_symbolic.series.transfer import Factored
+from seasonal_symbolic.stages.transforms import abscissa
 
 MAX_ROOT_DEGREE = 12
 """The largest matrix whose dominant eigenvalue is given by its equation."""

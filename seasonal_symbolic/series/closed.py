@@ -6,8 +6,8 @@ from contextlib import suppress
 import sympy as sp
 from flint import fmpq_mpoly
 
-from seasonal_symbolic.expressions.formula import size, times
-from seasonal_symbolic.operator.rational import Field, NoClosedForm, Ratio, factored
+from seasonal_symbolic.algebra.rational import Field, NoClosedForm, Ratio, factored
+from seasonal_symbolic.language.formula import size, times
 from seasonal_symbolic.series.definitions import written_out
 from seasonal_symbolic.series.polynomials import circular
 from seasonal_symbolic.series.steps import Steps

@@ -7,8 +7,8 @@ from string import ascii_lowercase
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.formula import Formula, size
-from seasonal_symbolic.expressions.names import canonical
+from seasonal_symbolic.language.formula import Formula, size
+from seasonal_symbolic.language.names import canonical
 
 _SPARE_STEMS = ("kappa", "chi", "zeta", "xi", "psi", "eta", "W", "Z", "L", "M", "J")
 _INLINED = 25

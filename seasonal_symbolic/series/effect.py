@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.algebra.rational import Field, NoClosedForm, factored
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.formula import Formula, times
+from seasonal_symbolic.language.formula import Formula, times
 from seasonal_symbolic.numerics.evaluate import run
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.operator.parts import decompose
-from seasonal_symbolic.operator.points import is_valid, random_points
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.rational import Field, NoClosedForm, factored
+from seasonal_symbolic.problem.points import is_valid, random_points
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.pencil import resting
 from seasonal_symbolic.series.positivity import certificate
+from seasonal_symbolic.stages.parts import decompose
 
 MAX_PATH_VARIABLES = 8
 """With more parameters than this, no bound is shown to be the best."""

@@ -7,9 +7,9 @@ from functools import cache, partial
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.formula import Formula, size
-from seasonal_symbolic.expressions.nodes import TIME
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.language.formula import Formula, size
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.classical import UNKNOWN, classical
 from seasonal_symbolic.series.closed import closed_forms

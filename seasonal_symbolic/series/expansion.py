@@ -6,9 +6,9 @@ from functools import reduce
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
 from seasonal_symbolic.numerics.evaluate import sign
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, Response, resting
 from seasonal_symbolic.series.scope import no_series, seasons
 from seasonal_symbolic.series.spaces import Function, Space

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.nodes import TIME
-from seasonal_symbolic.operator.problem import Problem, Term
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.closed import closed_forms
 from seasonal_symbolic.series.exact import Derivation, up_to

@@ -8,12 +8,12 @@ from flint import acb, arb, arb_mat
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.limits import falling_root, largest_real_root
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.problem import Problem, Term, Values
-from seasonal_symbolic.operator.reduce import at_values
-from seasonal_symbolic.operator.transforms import abscissa
+from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.reduce import at_values
 from seasonal_symbolic.series.arithmetic import Balls
 from seasonal_symbolic.series.pencil import resting
 from seasonal_symbolic.series.scope import require_series
+from seasonal_symbolic.stages.transforms import abscissa
 
 
 def blocks_at(problem: Problem, values: Values) -> list[Problem]:

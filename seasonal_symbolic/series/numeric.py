@@ -12,10 +12,11 @@ from flint import acb, arb
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
-from seasonal_symbolic.operator.problem import Problem, Term, Values
-from seasonal_symbolic.operator.realise import as_differential
-from seasonal_symbolic.operator.sampling import fourier_coefficients
-from seasonal_symbolic.operator.seasons import harmonics, is_smooth
+from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.realise import as_differential
+from seasonal_symbolic.seasons.pieces import is_smooth
+from seasonal_symbolic.seasons.spectrum import fourier_coefficients
+from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.series.arithmetic import Balls
 from seasonal_symbolic.series.expansion import Expansion, shapes_of
 from seasonal_symbolic.series.leading import leading_block, order_zero

@@ -7,7 +7,7 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.numerics.precision import accurate_digits, decimal, to_arb, to_rational, working
 from seasonal_symbolic.series.arithmetic import Arithmetic, Balls, Scalar
 from seasonal_symbolic.series.closed import shortened

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.nodes import AGE
-from seasonal_symbolic.operator.problem import Problem
+from seasonal_symbolic.language.nodes import AGE
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.arithmetic import Arithmetic, Scalar
 
 Matrix = dict[int, dict[Hashable, Scalar]]

@@ -9,10 +9,11 @@ import numpy as np
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly, arb_series
 
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import working, working_digits
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.seasons import compiled, pieces
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.seasons.pieces import pieces
 from seasonal_symbolic.series.arithmetic import Balls, Scalar
 from seasonal_symbolic.series.expansion import shapes_of
 from seasonal_symbolic.series.pencil import Channel, Pencil, Response, constant_matrix, resting

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from seasonal_symbolic.operator.rational import Field
+from seasonal_symbolic.algebra.rational import Field
 
 Powers = tuple[int, ...]
 Terms = dict[Powers, Fraction]

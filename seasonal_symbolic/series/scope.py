@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import sympy as sp
 
+from seasonal_symbolic.algebra.rational import vanishes
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.nodes import TIME
-from seasonal_symbolic.operator.problem import Problem
-from seasonal_symbolic.operator.rational import vanishes
-from seasonal_symbolic.operator.reduce import ONE_STEP
-from seasonal_symbolic.operator.stages import is_delay
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.problem.reduce import ONE_STEP
 from seasonal_symbolic.series.pencil import resting
+from seasonal_symbolic.stages.validity import is_delay
 
 
 class NoSeries(ModelError):

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.durations import explicit
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.durations import explicit
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.closed import shortened
 from seasonal_symbolic.series.definitions import Definitions

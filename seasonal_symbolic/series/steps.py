@@ -11,8 +11,8 @@ from operator import mul
 import sympy as sp
 from flint import fmpq
 
-from seasonal_symbolic.expressions.formula import times
-from seasonal_symbolic.operator.rational import factored
+from seasonal_symbolic.algebra.rational import factored
+from seasonal_symbolic.language.formula import times
 from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula
 from seasonal_symbolic.series.definitions import Definitions
 from seasonal_symbolic.series.polynomials import Monomial, Polynomial, circular, inverted, products, shared, total

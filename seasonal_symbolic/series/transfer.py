@@ -8,10 +8,10 @@ from functools import cache
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.formula import size
-from seasonal_symbolic.operator.problem import Values
-from seasonal_symbolic.operator.rational import Field, NoClosedForm
-from seasonal_symbolic.operator.reduce import ABSTRACT
+from seasonal_symbolic.algebra.rational import Field, NoClosedForm
+from seasonal_symbolic.language.formula import size
+from seasonal_symbolic.problem.problem import Values
+from seasonal_symbolic.problem.reduce import ABSTRACT
 from seasonal_symbolic.series.arithmetic import Arithmetic
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, Response, inverse, respond
 from seasonal_symbolic.series.steps import Steps, Value

@@ -10,14 +10,14 @@ import mpmath as mp
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import EXACT, to_mpf, to_rational, working
-from seasonal_symbolic.operator.problem import Problem, Term, Values
-from seasonal_symbolic.operator.realise import as_differential
-from seasonal_symbolic.operator.reduce import at_values
-from seasonal_symbolic.operator.sampling import spectrum
-from seasonal_symbolic.operator.seasons import harmonics
-from seasonal_symbolic.operator.validate import is_infection
+from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.realise import as_differential
+from seasonal_symbolic.problem.reduce import at_values
+from seasonal_symbolic.problem.validate import is_infection
+from seasonal_symbolic.seasons.spectrum import spectrum
+from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers import fourier
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS

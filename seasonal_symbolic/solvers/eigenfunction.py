@@ -7,15 +7,15 @@ import sympy as sp
 from flint import acb, acb_poly, arb
 
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, working
-from seasonal_symbolic.operator import transforms
-from seasonal_symbolic.operator.problem import Problem, Term, Values
-from seasonal_symbolic.operator.reduce import at_values
-from seasonal_symbolic.operator.seasons import compiled
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.reduce import at_values
 from seasonal_symbolic.solvers import choose, fourier
 from seasonal_symbolic.solvers.fourier.tables import is_switched
+from seasonal_symbolic.stages import transforms
 
 DIGITS = 10
 _DEPTHS = (14, 40, 120)

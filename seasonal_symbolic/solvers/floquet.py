@@ -15,13 +15,13 @@ from flint import arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, check_count, to_arb, to_mpf, working
-from seasonal_symbolic.operator.monodromy import Flow, precision
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.realise import MAX_COMPARTMENTS, as_differential
-from seasonal_symbolic.operator.stages import exponential_parts
-from seasonal_symbolic.operator.taylor import MAX_STEPS, TooMuchWork
+from seasonal_symbolic.problem.problem import Action, Problem, Values
+from seasonal_symbolic.problem.realise import MAX_COMPARTMENTS, as_differential
+from seasonal_symbolic.seasons.taylor import MAX_STEPS, TooMuchWork
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.floquet_root import LEFT, Guess, Point, search, zero_near
+from seasonal_symbolic.solvers.monodromy import Flow, precision
+from seasonal_symbolic.stages.validity import exponential_parts
 
 MAX_LOST_DIGITS = 200
 """The most digits that are added to make up for cancellation."""
@@ -37,7 +37,7 @@ def obstacle(problem: Problem, values: Values) -> str | None:
     """Why the method does not apply, or None if it does."""
     if as_differential(problem, values) is not None:
         return None
-    if any(term.key.startswith("steps") for term in problem.terms):
+    if any(term.action is Action.STEP for term in problem.terms):
         return "the model is in discrete time"
     if all(exponential_parts(stage, values) for term in problem.terms for stage in term.stages):
         return f"as differential equations the model has more than {MAX_COMPARTMENTS} compartments"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.solvers.sweep.chunks import Job
+from seasonal_symbolic.analysis.sweep.chunks import Job
 
 COSINE = "1 + epsilon*cos(2*pi*t)"
 STAGES = ["exp(-5*x)", "40*exp(-7*x)"]

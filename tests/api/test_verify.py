@@ -13,8 +13,9 @@ from seasonal_symbolic.checks import truncation
 from seasonal_symbolic.cli.main import app
 from seasonal_symbolic.model.files import examples
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator import reduce, transforms
+from seasonal_symbolic.problem import reduce
 from seasonal_symbolic.solvers import choose
+from seasonal_symbolic.stages import transforms
 
 verify = import_module("seasonal_symbolic.api.verify")
 

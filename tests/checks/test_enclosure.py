@@ -8,7 +8,7 @@ import seasonal_symbolic as ss
 from seasonal_symbolic.checks import enclosure, enclosure_trial
 from seasonal_symbolic.checks.enclosure_positive import lower_bound
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.reduce import reduce
+from seasonal_symbolic.problem.reduce import reduce
 from seasonal_symbolic.solvers import choose
 
 WAVE = "cos(2*pi*t)"

@@ -3,7 +3,7 @@ import sympy as sp
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.checks.formula import compare
-from seasonal_symbolic.operator.reduce import reduce
+from seasonal_symbolic.problem.reduce import reduce
 
 ZERO = "a_1*a_2/(b_1*b_2)"
 SECOND = "b_1*b_2*epsilon^2/(2*((b_1 + b_2)^2 + omega^2))"

@@ -5,7 +5,7 @@ import seasonal_symbolic as ss
 from seasonal_symbolic.checks import radius
 from seasonal_symbolic.checks.singularity import nearest
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.reduce import reduce
+from seasonal_symbolic.problem.reduce import reduce
 
 COSINE = "cos(2*pi*t)"
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.numerics.precision import decimal
 
 X, Y = sp.symbols("x y")

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.output.code import WIDTH, code
 
 a, b, c, z, epsilon = sp.symbols("a b c z epsilon", positive=True)

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.output import latex
 from seasonal_symbolic.output.document import Equation, Heading, Table
 

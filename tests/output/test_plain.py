@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.output.wrap import wrapped
 

@@ -3,7 +3,7 @@ import sympy as sp
 from markdown_it import MarkdownIt
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.expressions.formula import Formula
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.files import examples
 from seasonal_symbolic.output import latex, markdown, text
 from seasonal_symbolic.output.document import Equation, Heading, Table

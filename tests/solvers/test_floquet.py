@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator import monodromy
-from seasonal_symbolic.operator.reduce import reduce
-from seasonal_symbolic.solvers import floquet
+from seasonal_symbolic.problem.reduce import reduce
+from seasonal_symbolic.solvers import floquet, monodromy
 
 WAVE = "cos(2*pi*t)"
 TWO_STAGE = ss.Model.cycle(f"1 + 0.6*{WAVE}", ["20*exp(-50*x)", "500*exp(-4*x)"])

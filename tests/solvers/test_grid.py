@@ -4,9 +4,9 @@ import pytest
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.numerics.precision import agreeing_digits
-from seasonal_symbolic.operator import transforms
-from seasonal_symbolic.operator.reduce import reduce
+from seasonal_symbolic.problem.reduce import reduce
 from seasonal_symbolic.solvers import grid
+from seasonal_symbolic.stages import transforms
 
 WAVE = "1 + 0.7*cos(2*pi*t)"
 TWO = ["30*exp(-5*x)", "exp(-3*x)"]

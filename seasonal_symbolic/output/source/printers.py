@@ -12,7 +12,7 @@ from sympy.printing.octave import OctaveCodePrinter
 from sympy.printing.rcode import RCodePrinter
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.expressions.nodes import LargestRoot
+from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.output.arrange import Power, Quotient, numeral, quotient, short_decimal, summands
 from seasonal_symbolic.output.plain import signed_sum
 

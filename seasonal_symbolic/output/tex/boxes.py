@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.nodes import LargestRoot, Tabulated, Window
+from seasonal_symbolic.language.nodes import LargestRoot, Tabulated, Window
 from seasonal_symbolic.output.arrange import Power, Quotient, bound, numeral, quotient, summands
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.output.tex.names import SCRIPT, Box, literal, spellings

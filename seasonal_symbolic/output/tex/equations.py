@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
-from seasonal_symbolic.expressions.formula import Formula
-from seasonal_symbolic.expressions.nodes import Tabulated
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.nodes import Tabulated
 from seasonal_symbolic.output.arrange import Quotient, has_remainder, in_powers, orders, quotient
 from seasonal_symbolic.output.document import Block, Cell, Equation, Table
 from seasonal_symbolic.output.tex.boxes import COMMA, EQUALS, PLUS, THIN, Setter, bracketed, join, number, sign

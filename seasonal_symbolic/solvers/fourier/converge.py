@@ -14,8 +14,7 @@ from flint import acb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.stages import is_delay
+from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.fourier.krylov import closer
 from seasonal_symbolic.solvers.fourier.matrix import Factors, OutOfWork, Tables, Truncation
@@ -23,6 +22,7 @@ from seasonal_symbolic.solvers.fourier.refine import Eigenpair, Operator, first_
 from seasonal_symbolic.solvers.fourier.root import Search, averaged_start
 from seasonal_symbolic.solvers.fourier.sized import truncated
 from seasonal_symbolic.solvers.fourier.tables import Source, needs_quadrature
+from seasonal_symbolic.stages.validity import is_delay
 
 MAX_HARMONICS = 4096
 MAX_BLOCK = 3000

@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.operator.problem import Problem
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers.fourier.blocks import Doubles
 
 Stages = tuple[sp.Expr, ...]

@@ -9,14 +9,15 @@ import sympy as sp
 from flint import acb, acb_mat, arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, to_mpf, working, working_digits
-from seasonal_symbolic.operator import seasons, transforms
-from seasonal_symbolic.operator.problem import Problem
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.fourier.blocks import BALLS
 from seasonal_symbolic.solvers.fourier.matrix import Stages, Tables, Truncation
 from seasonal_symbolic.solvers.fourier.tables import Source, degree, is_switched
+from seasonal_symbolic.stages import transforms
 
 MAX_SIZE = 4096
 MAX_DENSE = 1100
@@ -126,11 +127,11 @@ def characteristic(problem: Problem, env: Mapping[sp.Symbol, Any], size: int) ->
     def transform(stages: Stages, laplace: np.ndarray) -> np.ndarray:
         return np.array([transforms.transform(stages, env, laplace[0])], object)
 
-    (period,) = seasons.compiled(problem.period or sp.S.One).balls(env)
+    (period,) = compiled(problem.period or sp.S.One).balls(env)
     band = degree(problem)
     count = 2 * band + 1 if band is not None else 4 * size + 2 * working_digits()
     band = 2 * size if band is None else band
-    program = seasons.compiled(*(term.coefficient for term in problem.terms))
+    program = compiled(*(term.coefficient for term in problem.terms))
     samples = [program.balls({**env, TIME: period * k / count}) for k in range(count)]
     spectra = np.array([acb.dft(column) for column in zip(*samples, strict=True)], object)
     coefficients = spectra[None, :, np.arange(-band, band + 1)] / count

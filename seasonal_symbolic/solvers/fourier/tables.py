@@ -10,11 +10,15 @@ from flint import acb, arb
 
 from seasonal_symbolic.numerics.evaluate import ball_values, float_values, numbers, sign
 from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
-from seasonal_symbolic.operator import sampling, seasons, transforms
-from seasonal_symbolic.operator.parts import decompose
-from seasonal_symbolic.operator.problem import Problem, Values
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.seasons import pieces as seasons
+from seasonal_symbolic.seasons import spectrum as sampling
+from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers.fourier.blocks import BALLS, DOUBLES
 from seasonal_symbolic.solvers.fourier.matrix import Stages, Tables
+from seasonal_symbolic.stages import transforms
+from seasonal_symbolic.stages.parts import decompose
 
 _SAMPLES = 4096
 _SAMPLED_DIGITS = 12
@@ -29,7 +33,7 @@ def degree(problem: Problem) -> int | None:
         return 0
     if problem.state is not None:
         return None
-    spectra = [seasons.harmonics(term.coefficient, problem.period) for term in problem.terms]
+    spectra = [harmonics(term.coefficient, problem.period) for term in problem.terms]
     return None if None in spectra else max((max(spectrum) for spectrum in spectra if spectrum), default=0)
 
 
@@ -143,7 +147,7 @@ class Source:
     def _turn(self) -> acb:
         if self.problem.period is None:
             return acb(0)
-        (period,) = seasons.compiled(self.problem.period).balls(ball_values(self.stage_values))
+        (period,) = compiled(self.problem.period).balls(ball_values(self.stage_values))
         return acb(0, 2 * arb.pi() / period).mid()
 
     def _coefficients(self, band: int) -> np.ndarray:

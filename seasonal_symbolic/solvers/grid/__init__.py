@@ -14,12 +14,10 @@ import mpmath as mp
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import check_count, working
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.realise import as_differential
-from seasonal_symbolic.operator.seasons import harmonics
-from seasonal_symbolic.operator.stages import is_delay
-from seasonal_symbolic.operator.transforms import abscissa
-from seasonal_symbolic.operator.validate import is_positive_termwise
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.realise import as_differential
+from seasonal_symbolic.problem.validate import is_positive_termwise
+from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.grid.cells import Seasons, denominator
 from seasonal_symbolic.solvers.grid.delays import single_loop, solve_loop
@@ -28,6 +26,8 @@ from seasonal_symbolic.solvers.grid.integral import Integral, coarsest
 from seasonal_symbolic.solvers.grid.limit import Height, Root, extrapolated
 from seasonal_symbolic.solvers.grid.stepping import Stepping
 from seasonal_symbolic.solvers.grid.weights import marks
+from seasonal_symbolic.stages.transforms import abscissa
+from seasonal_symbolic.stages.validity import is_delay
 
 MAX_SIZE = 16_384
 MAX_GRID_DIGITS = 12

@@ -11,9 +11,9 @@ from numpy.polynomial import legendre
 
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.sampling import samples
-from seasonal_symbolic.operator.seasons import pieces
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.seasons.pieces import pieces
+from seasonal_symbolic.seasons.spectrum import samples
 
 MAX_ALIGNED = 2048
 """The most cells with which the coarsest grid is made to meet every jump."""

@@ -14,14 +14,15 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.expressions.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import ball_values, float_values
 from seasonal_symbolic.numerics.panels import Approximation, Divergent
 from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, to_mpf, working, working_digits
-from seasonal_symbolic.operator.parts import point_masses
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.seasons import compiled, pieces
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.seasons.pieces import pieces
 from seasonal_symbolic.solvers.estimate import Estimate
+from seasonal_symbolic.stages.parts import point_masses
 
 MAX_ORBIT = 2000
 """The most points in an orbit."""

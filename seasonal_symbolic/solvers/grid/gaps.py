@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import groupby
 
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.operator.problem import Problem, Values
-from seasonal_symbolic.operator.seasons import is_smooth, pieces
+from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.seasons.pieces import is_smooth, pieces
 from seasonal_symbolic.solvers.grid.weights import duration
 
 

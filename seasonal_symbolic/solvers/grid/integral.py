@@ -9,11 +9,11 @@ import sympy as sp
 
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.numerics.panels import Divergent
-from seasonal_symbolic.operator.parts import point_masses
 from seasonal_symbolic.solvers.grid.cells import Heights, Seasons, aligned
 from seasonal_symbolic.solvers.grid.limit import Height
 from seasonal_symbolic.solvers.grid.perron import perron
 from seasonal_symbolic.solvers.grid.weights import Profile, Wrapped, marks
+from seasonal_symbolic.stages.parts import point_masses
 
 MAX_POINTS = 2**17
 """The most cells times terms."""

@@ -1,0 +1,1 @@
+"""Exact rational functions, and derivatives at a point."""

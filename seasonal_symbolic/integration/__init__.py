@@ -1,0 +1,1 @@
+"""Following equations through the period in double precision."""

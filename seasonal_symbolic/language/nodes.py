@@ -1,0 +1,128 @@
+"""The symbols and functions that the model language adds to SymPy."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import sympy as sp
+
+TIME = sp.Symbol("t", real=True)
+AGE = sp.Symbol("x", positive=True)
+"""Time since entering a stage. It is special only in stages and kernels."""
+LOCAL = sp.Dummy("u", real=True, dummy_index=1)
+"""The fraction of the period since a piece of a table began. The index makes it the same in every process."""
+
+
+class Window(sp.Function):
+    """``Window(t, start, end, period)``: 1 on [start, end) of each period and 0 elsewhere.
+
+    A window with end < start wraps round the end of the period.
+    """
+
+    nargs = 4
+    is_real = is_nonnegative = True
+
+
+class Pieces(sp.Atom):
+    """The contents of a table: increasing fractions of the period, from 0, and an expression in `LOCAL` from each.
+
+    It is an atom so that SymPy does not walk through hundreds of values at every substitution.
+    """
+
+    __slots__ = ("starts", "parts")
+    starts: tuple[sp.Rational, ...]
+    parts: tuple[sp.Expr, ...]
+
+    def __new__(cls, starts: Iterable[sp.Rational], parts: Iterable[sp.Expr]) -> "Pieces":
+        made = super().__new__(cls)
+        made.starts, made.parts = tuple(map(sp.sympify, starts)), tuple(map(sp.sympify, parts))
+        return made
+
+    def __getnewargs__(self) -> tuple:
+        return self.starts, self.parts
+
+    def _hashable_content(self) -> tuple:
+        return (_Contents((self.starts, self.parts)),)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"<{len(self.parts)} pieces>"
+
+
+class _Contents(tuple):
+    """Ordered by hash, which is all that SymPy needs to sort the arguments of a sum."""
+
+    def __lt__(self, other: tuple) -> bool:
+        return hash(self) < hash(other)
+
+    def __gt__(self, other: tuple) -> bool:
+        return hash(self) > hash(other)
+
+
+class Tabulated(sp.Function):
+    """``Tabulated(name, t, period, pieces)``: a periodic function, with a ``Str`` for a name, given by `Pieces`."""
+
+    nargs = 4
+    is_real = True
+
+    @property
+    def pieces(self) -> Pieces:
+        return self.args[3]
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    @classmethod
+    def _should_evalf(cls, arg: sp.Basic) -> int:
+        return -1
+
+
+class _Extreme:
+    """SymPy's own min and max try to order their arguments at every substitution, which takes milliseconds each.
+
+    These do so only for numbers, single symbols and their products.
+    """
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        given = [sp.sympify(argument, strict=True) for argument in arguments]
+        plain = all(each.is_number or not any(map(_is_compound, sp.Mul.make_args(each))) for each in given)
+        return super().__new__(cls, *given, evaluate=plain and options.get("evaluate", True))  # type: ignore[call-arg]
+
+
+def _is_compound(factor: sp.Expr) -> bool:
+    return not (factor.is_Atom or factor.is_Pow and factor.base.is_Atom and factor.exp.is_Atom)
+
+
+class Max(_Extreme, sp.Max):
+    pass
+
+
+class Min(_Extreme, sp.Min):
+    pass
+
+
+def standard(expression: sp.Expr) -> sp.Expr:
+    """The expression with SymPy's own min and max, to hand to a user."""
+    own = {Max: sp.Max, Min: sp.Min}
+    return expression.replace(lambda node: type(node) in own, lambda node: own[type(node)](*node.args))
+
+
+SWITCHES = (Window, Tabulated)
+"""The functions that jump."""
+KINKS = (sp.Abs, sp.Min, sp.Max)
+"""The functions that choose among branches."""
+
+
+class LargestRoot(sp.Expr):
+    """``LargestRoot(expression, unknown[, low])``: the largest real zero of the expression in the unknown.
+
+    The expression is a polynomial, or else falls steadily as the unknown rises from `low`, which is negative.
+    """
+
+    is_real = is_commutative = True
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return self.args[0].free_symbols - {self.args[1]}
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        expression, unknown = self.args[:2]
+        return (-expression.diff(symbol) / expression.diff(unknown)).xreplace({unknown: self})

@@ -1,0 +1,218 @@
+"""The one parser: text to SymPy by recursive descent. Nothing is ever evaluated as Python.
+
+sum     = product {("+" | "-") product}
+product = signed {["*" | "/"] signed}
+signed  = {"+" | "-"} atom ["^" signed | superscript]
+atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+"""
+
+import sympy as sp
+
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.arithmetic import apply, decimal, power
+from seasonal_symbolic.language.functions import ELEMENTARY, FUNCTIONS, call, operand
+from seasonal_symbolic.language.names import canonical, closest, quoted
+from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.scope import Scope
+from seasonal_symbolic.language.tokens import Token, tokens
+
+MAX_NESTING = 30
+"""Brackets and exponents inside one another."""
+
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+
+
+def summands(text: str, scope: Scope) -> tuple[sp.Expr, ...]:
+    """The terms of the outermost sum as they are written, each with its sign.
+
+    >>> summands("β S I/N − 0.5 I", Scope())
+    (I*S*β/N, -I/2)
+    """
+    parser = _Parser(tokens(text), scope)
+    if parser.next.kind == "end":
+        raise ModelError("the expression is empty", remedy="Write 0 for nothing.")
+    terms = parser.terms()
+    parser.expect("")
+    return terms
+
+
+def total(terms: tuple[sp.Expr, ...]) -> sp.Expr:
+    return terms[0] if len(terms) == 1 else apply(sp.Add, *map(operand, terms))
+
+
+class _Parser:
+    def __init__(self, found: tuple[Token, ...], scope: Scope) -> None:
+        self.tokens, self.scope, self.place, self.nesting = found, scope, 0, 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.place]
+
+    def take(self) -> Token:
+        self.place += 1
+        return self.tokens[self.place - 1]
+
+    def since(self, start: int, end: int | None = None) -> str:
+        """The text of some tokens, for a message."""
+        found = self.tokens[start : self.place if end is None else end]
+        text = "".join(" " * token.spaced + "^" * (token.kind == "raised") + token.text for token in found).strip()
+        return text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
+
+    def expect(self, text: str) -> None:
+        if self.next.text != text:
+            raise self.unexpected(f"The bracket {text} is missing." if text else None)
+        self.place += bool(text)
+
+    def unexpected(self, remedy: str | None) -> ModelError:
+        token, before = self.next, quoted(self.since(max(0, self.place - 8)))
+        if token.text == "," and self.tokens[self.place - 1].kind == self.tokens[self.place + 1].kind == "number":
+            number = self.since(self.place - 1, self.place + 2)
+            return ModelError(f"{number} has a comma", remedy="Write decimals with a point, and thousands unmarked.")
+        if token.kind == "end":
+            return ModelError(f"the expression ends too soon, after {before}", remedy=remedy)
+        where = f"after {before}" if self.place else "at the start"
+        return ModelError(f"{quoted(token.text)} is out of place {where}", remedy=remedy)
+
+    def terms(self) -> tuple[sp.Expr, ...]:
+        found = [self.product()]
+        while self.next.text in ("+", "-"):
+            found.append(self.product())
+        return tuple(found)
+
+    def product(self) -> sp.Expr:
+        start, divisor = self.place, None
+        factors = self.signed()
+        while self.next.text in ("*", "/") or self.starts_atom():
+            if self.next.text == "/":
+                self.take()
+                divisor = self.place
+                factors.append(power(_product(self.signed()), sp.S.NegativeOne))
+            elif self.next.text == "*":
+                self.take()
+                divisor = None
+                factors += self.signed()
+            else:
+                factors += self.adjacent(start, divisor)
+        return _product(factors)
+
+    def starts_atom(self) -> bool:
+        return self.next.kind in ("name", "number") or self.next.text in _CLOSING
+
+    def adjacent(self, start: int, divisor: int | None) -> list[sp.Expr]:
+        """A factor with no sign before it."""
+        if self.next.kind == "number":
+            raise self.unexpected("Put * before it. Write numbers without spaces, and subscripts as in beta_0.")
+        middle = self.place
+        factors = self.signed()
+        if divisor is not None:
+            above, below, last = self.since(start, divisor - 1), self.since(divisor, middle), self.since(middle)
+            raise _two_ways(self.since(start), f"({above}/{below})*{last}", f"{above}/({below}*{last})")
+        return factors
+
+    def signed(self) -> list[sp.Expr]:
+        """A power, after -1 if its signs come to that. The two stay apart, so that -(a + b)*c keeps its bracket."""
+        negative = False
+        while self.next.text in ("+", "-"):
+            negative ^= self.take().text == "-"
+        start = self.place
+        value = self.atom()
+        if self.next.kind == "raised":
+            value = power(operand(value), decimal(self.take().text))
+        elif self.next.text == "^":
+            value = self.raised(operand(value), start)
+        return [sp.S.NegativeOne] * negative + [value]
+
+    def raised(self, base: sp.Expr, start: int) -> sp.Expr:
+        self.take()
+        first = self.place
+        self.descend()
+        exponent = operand(_product(self.signed()))
+        self.nesting -= 1
+        left, top = self.since(start, first - 1), self.since(first)
+        loose = self.tokens[first].text in ("+", "-") or not self.next.spaced
+        if self.starts_atom() and loose and self.tokens[first].text not in _CLOSING:
+            middle = self.place
+            self.descend()
+            self.atom()
+            last = self.since(middle)
+            raise _two_ways(self.since(start), f"({left}^{top})*{last}", f"{left}^({top}*{last})")
+        if left == "e" and base.is_Symbol and "e" not in self.scope.valued and exponent.has(TIME, AGE):
+            raise ModelError(f"e is a plain name in {self.since(start)}", remedy="For the exponential, write exp(...).")
+        return power(base, exponent)
+
+    def descend(self) -> None:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise ModelError(
+                f"brackets and exponents are nested deeper than the limit of {MAX_NESTING}",
+                remedy="Name its parts in [definitions].",
+            )
+
+    def atom(self) -> sp.Expr:
+        if self.next.kind == "number":
+            return decimal(self.take().text)
+        if self.next.kind == "name":
+            return self.named()
+        if self.next.text not in _CLOSING:
+            raise self.unexpected("A number, a name or a bracket belongs there.")
+        return self.bracketed(several=False)[0]
+
+    def bracketed(self, *, several: bool) -> list[sp.Expr]:
+        closing = _CLOSING[self.take().text]
+        self.descend()
+        found = [total(self.terms())]
+        while several and self.next.text == ",":
+            self.take()
+            found.append(total(self.terms()))
+        self.expect(closing)
+        self.nesting -= 1
+        return found
+
+    def named(self) -> sp.Expr:
+        start, name = self.place, self.take().text
+        opens = self.next.text in _CLOSING
+        if name in FUNCTIONS and opens and not self.is_own(name):
+            return call(name, self.bracketed(several=True))
+        if name in ELEMENTARY:
+            raise ModelError(f"{name} has no bracket after it", remedy=f"Write {name}(...), and {name}(...)^2.")
+        if factors := self.scope.factors(name):
+            raise _two_ways(name, "*".join(factors), f"{factors[0]}_{''.join(factors[1:])} for one name")
+        value = self.scope.meaning(name)
+        if opens and canonical(name) != "pi" and (not self.next.spaced or self.has_time_argument(name, value)):
+            self.own_argument(name, value, start)
+        return value
+
+    def is_own(self, name: str) -> bool:
+        """Whether a name such as Gamma, before a space and a bracket, is the user's own."""
+        return self.next.spaced and (name in self.scope.valued or self.scope.is_function(name))
+
+    def has_time_argument(self, name: str, value: sp.Expr) -> bool:
+        """Whether the bracket after a space holds an argument, as in I (t - tau), rather than a factor."""
+        varies = any(value.has(variable) for variable in self.scope.variables.values())
+        return self.scope.is_function(name) and varies and self.tokens[self.place + 1].text == "t"
+
+    def own_argument(self, name: str, value: sp.Expr, start: int) -> None:
+        """Pass over the (t) of I(t), and refuse any other bracket that touches a name."""
+        arguments = self.bracketed(several=True)
+        if self.scope.is_function(name):
+            needed = {AGE} if value.has(AGE) else set()
+            needed |= {TIME} if any(value.has(v) for v in self.scope.variables.values() if v != AGE) else set()
+            if needed <= set(arguments) <= {TIME, AGE} and (len(arguments) == 1 or arguments == [TIME, AGE]):
+                return
+            other = f"{name} at another time or argument, which is not supported"
+        elif match := closest(name, FUNCTIONS) if name not in self.scope.valued else None:
+            other = f"a function such as {match}"
+        else:
+            other = f"a function {name}, which would need an entry in [definitions] and the argument t"
+        raise ModelError(
+            f"{self.since(start)} can be read two ways: as the product {name}*{self.since(start + 1)}, or as {other}",
+            remedy="For the product, write the *.",
+        )
+
+
+def _product(factors: list[sp.Expr]) -> sp.Expr:
+    return factors[0] if len(factors) == 1 else apply(sp.Mul, *map(operand, factors))
+
+
+def _two_ways(text: str, first: str, second: str) -> ModelError:
+    return ModelError(f"{text} can be read two ways", remedy=f"Write {first} or {second}.")

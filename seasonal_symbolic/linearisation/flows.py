@@ -1,0 +1,238 @@
+"""Reading the terms of the equations as written: gains, losses, transfers and new infections."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from math import prod
+
+import numpy as np
+import sympy as sp
+
+from seasonal_symbolic.algebra.rational import vanishes
+from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.model.kinds import Equations
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.evaluate import over_period
+from seasonal_symbolic.numerics.program import Program
+
+Contact = tuple[frozenset[sp.Expr], frozenset[sp.Expr]]
+"""The factors of a nonlinear term that hold compartments, and all its factors but numbers."""
+
+MAX_MONOMIALS = 2000
+"""A product that would multiply out to more terms than this is kept whole."""
+SAMPLES = 64
+"""Times in a period over which a rate is averaged, to learn its sign."""
+ASK_NEW = 'Say which terms they are under [new_infections], such as I = "beta*S*I".'
+
+
+def equations_of(model: Model) -> Equations:
+    if not isinstance(model.structure, Equations):
+        raise ModelError("this needs the model's differential equations", remedy="Write the model with [equations].")
+    return model.structure
+
+
+def direction(term: sp.Expr) -> int:
+    """1 for a term written as a gain and -1 for a loss. A bracket such as 1 - p is taken to be positive."""
+    if term.is_Number:
+        return -1 if term.is_negative else 1
+    if term.is_Mul:
+        return prod(map(direction, term.args))
+    if term.is_Pow:
+        return direction(term.base) if term.exp.is_Integer and term.exp % 2 else 1
+    if term.is_Add:
+        constant = term.as_coeff_Add()[0]
+        return direction(constant) if constant else 1 if any(direction(part) > 0 for part in term.args) else -1
+    return 1
+
+
+def monomials(expression: sp.Expr) -> list[sp.Expr]:
+    """The summands once the brackets of numerators are multiplied out, none cancelled or combined."""
+    if expression.is_Add:
+        return [monomial for part in expression.args for monomial in monomials(part)]
+    if not (expression.is_Mul and any(factor.is_Add for factor in expression.args)):
+        return [expression] if expression != 0 else []
+    products: list[tuple[sp.Expr, ...]] = [()]
+    for parts in map(monomials, expression.args):
+        if len(products) * len(parts) > MAX_MONOMIALS:
+            return [expression]
+        products = [(*factors, part) for factors in products for part in parts]
+    return [sp.Mul(*factors) for factors in products]
+
+
+def _hides_sign(factor: sp.Expr) -> bool:
+    """Whether it is such as k - 1, which may be positive or stand for -(1 - k), or a logarithm."""
+    base, power = factor.as_base_exp()
+    unsigned = isinstance(base, sp.log) or base.is_Add and base.as_coeff_Add()[0] < 0
+    return bool(unsigned and power.is_odd)
+
+
+def _likeness(contact: Contact, others: Iterable[Contact]) -> int:
+    """2 if it is a multiple of one of the others, 1 if it only depends on the compartments as one does, else 0."""
+    return max((1 + (factors <= contact[1]) for shape, factors in others if shape == contact[0]), default=0)
+
+
+class Flows:
+    """The terms of a model's equations, told apart by the way they are written."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, equations = model, equations_of(model)
+        self.equations = equations
+        self.compartments = frozenset(equations.derivatives)
+        self.infected = frozenset(equations.infected)
+        self._held: dict[sp.Expr, frozenset[sp.Symbol]] = {x: frozenset([x]) for x in self.compartments}
+
+    def held(self, expression: sp.Expr) -> frozenset[sp.Symbol]:
+        """The compartments in an expression."""
+        found = self._held.get(expression)
+        if found is None:
+            found = self._held[expression] = frozenset().union(*map(self.held, expression.args))
+        return found
+
+    def is_linear(self, term: sp.Expr) -> bool:
+        if term.is_Symbol or not self.held(term):
+            return True
+        if term.is_Add:
+            return all(self.held(part) and self.is_linear(part) for part in term.args)
+        varying = [factor for factor in term.args if self.held(factor)]
+        return bool(term.is_Mul) and len(varying) == 1 and self.is_linear(varying[0])
+
+    def sense(self, term: sp.Expr) -> int | None:
+        """1 for a gain and -1 for a loss. The values decide where brackets hide the sign: None if there are none."""
+        factors, signs = sp.Mul.make_args(term), []
+        if direction(term) > 0 and not any(map(_hides_sign, factors)):
+            return 1
+        for factor in factors:
+            base, power = factor.as_base_exp()
+            if self.held(factor):
+                signs.append(1 if power.is_negative and _hides_sign(factor) else direction(factor))
+            elif power.is_odd and isinstance(base, sp.Add | sp.log) and (known := self._sign(base)) is not None:
+                signs.append(known or direction(factor))
+            elif _hides_sign(factor):
+                return None
+            else:
+                signs.append(direction(factor))
+        return prod(signs)
+
+    def _sign(self, rate: sp.Expr) -> int | None:
+        """That of its mean over the period, if it has values."""
+        period, values = self.model.period if rate.has(TIME) else sp.S.One, self.model.values
+        if period is None or not (rate.free_symbols | period.free_symbols) - {TIME} <= values.keys():
+            return None
+        env = over_period(values, period, (np.arange(SAMPLES) + 0.5) / SAMPLES)
+        heights = np.nan_to_num(np.real(Program([rate]).floats(env)[0]))
+        return int(np.sign(np.mean(heights))) if abs(np.mean(heights)) > 1e-9 * np.max(abs(heights)) else 0
+
+    def _is_gain(self, term: sp.Expr) -> bool:
+        """Without values, a term of unknown sign is a gain if it comes out of an uninfected compartment."""
+        if (sense := self.sense(term)) is not None:
+            return sense > 0
+        if any(-term in self.equations.terms[x] for x in self.compartments - self.infected):
+            return True
+        cause = f"without values it is not clear whether {term} is a loss or among the new infections"
+        raise ModelError(cause, key="new_infections", remedy=f"{ASK_NEW} Or give the values.")
+
+    def new_infections(self) -> tuple[dict[sp.Symbol, sp.Expr], list[tuple[sp.Symbol, sp.Expr]]]:
+        """The new infections of each infected compartment, and the nonlinear gains that were read as transfers."""
+        if self.equations.new_infections:
+            for compartment, stated in self.equations.new_infections.items():
+                self._check_stated(compartment, stated)
+            return dict(self.equations.new_infections), []
+        found, transfers = {}, []
+        for compartment in self.equations.infected:
+            new = []
+            for term in self.pieces[compartment]:
+                if not self.is_linear(term) and self._is_gain(term):
+                    moved = self._transferred(term, compartment)
+                    transfers += [(compartment, term)] if moved else []
+                    new += [] if moved else [term]
+            if new:
+                found[compartment] = sp.Add(*new)
+        return found, transfers
+
+    @cached_property
+    def pieces(self) -> dict[sp.Symbol, list[sp.Expr]]:
+        """The terms of each infected equation, each a gain or a loss."""
+        return {x: self._opened(self.equations.terms[x]) for x in self.equations.infected}
+
+    def _opened(self, terms: Iterable[sp.Expr]) -> list[sp.Expr]:
+        """The terms, with each bracket that mixes a gain and a loss multiplied out."""
+        pieces = []
+        for term in terms:
+            parts = list(term.args) if term.is_Add else self._parts(term)
+            pieces += self._opened(parts) if parts else [term]
+        return pieces
+
+    def _parts(self, term: sp.Expr) -> list[sp.Expr]:
+        """Opens (beta*S - gamma)*I, but not what is left of a population, (N - I - R)*I, or of a loss, -(1 - S/K)*I."""
+        for k, bracket in enumerate(term.args if term.is_Mul else ()):
+            if not (bracket.is_Add and self.held(bracket)):
+                continue
+            others = term.args[:k] + term.args[k + 1 :]
+            outside = prod(map(direction, others))
+            if outside < 0 < bracket.as_coeff_Add()[0]:
+                continue
+            losses = [part for part in bracket.args if direction(part) != outside]
+            gains = [part for part in bracket.args if direction(part) == outside]
+            if any(map(self.held, gains)) and not self._is_remainder(gains, losses) and not self._is_flow(term):
+                return [sp.Mul(part, *others) for part in bracket.args]
+        return []
+
+    def _is_remainder(self, gains: list[sp.Expr], losses: list[sp.Expr]) -> bool:
+        """Whether a bracket takes compartments from a population, and not rates from a rate."""
+        counted = any(part in self.compartments for part in gains) or any(-part in self.infected for part in losses)
+        infected = all(self.infected & set(sp.Mul.make_args(part)) for part in losses)
+        return infected or counted and all(map(self.held, losses))
+
+    def _is_flow(self, term: sp.Expr) -> bool:
+        """Whether another equation has the whole term with the other sign."""
+        return any(-term in terms for terms in self.equations.terms.values())
+
+    def _contacts(self, term: sp.Expr, sign: int) -> set[Contact]:
+        """The term's nonlinear monomials of one sign, or the whole term if it has that sign and none such."""
+        parts = [part for part in monomials(term) if direction(part) == sign and not self.is_linear(part)]
+        if not parts and direction(term) == sign and not self.is_linear(term):
+            parts = [term]
+        factors = ([f for f in sp.Mul.make_args(part) if not f.is_number] for part in parts)
+        return {(frozenset(filter(self.held, each)), frozenset(each)) for each in factors}
+
+    @cached_property
+    def _lost_by_infected(self) -> dict[sp.Symbol, set[Contact]]:
+        losses = {x: [term for term in pieces if direction(term) < 0] for x, pieces in self.pieces.items()}
+        return {x: {loss for term in terms for loss in self._contacts(term, -1)} for x, terms in losses.items()}
+
+    @cached_property
+    def _lost_by_uninfected(self) -> set[Contact]:
+        terms = (term for x in self.compartments - self.infected for term in self.equations.terms[x])
+        return {loss for term in terms for loss in self._contacts(term, -1)}
+
+    def _transferred(self, term: sp.Expr, receiver: sp.Symbol) -> bool:
+        """Whether a nonlinear gain is more like a loss of another infected compartment than of any uninfected one."""
+        lost = set().union(*(self._lost_by_infected[x] for x in self.held(term) & self.infected - {receiver}))
+        gains = self._contacts(term, 1) if lost else set()
+        return bool(gains) and all(_likeness(gain, lost) > _likeness(gain, self._lost_by_uninfected) for gain in gains)
+
+    def reductions(self, x: sp.Symbol) -> list[sp.Expr]:
+        """The losses of x that are a multiple of one of its nonlinear gains, as u*beta*S*I is of beta*S*I."""
+        gains = {gain for term in self.pieces[x] if direction(term) > 0 for gain in self._contacts(term, 1)}
+        losses = (term for term in self.pieces[x] if self.sense(term) == -1)
+        return [term for term in losses if any(_likeness(loss, gains) == 2 for loss in self._contacts(term, -1))]
+
+    def _check_stated(self, compartment: sp.Symbol, stated: sp.Expr) -> None:
+        terms = self.equations.terms[compartment]
+        if stated in terms or set(sp.Add.make_args(stated)) <= set(terms):
+            return
+        available: Counter[tuple[bool, sp.Expr]] = Counter()
+        for number, rest in (part.as_coeff_Mul() for term in terms for part in monomials(term)):
+            available[bool(number > 0), rest] += abs(number)
+        wanted = (part.as_coeff_Mul() for part in sp.Add.make_args(sp.Add(*monomials(stated))) if part != 0)
+        if all(abs(number) <= available[bool(number > 0), rest] for number, rest in wanted):
+            return
+        gains = [term for term in self.pieces[compartment] if self.sense(term) != -1]
+        nonlinear = sp.Add(*(term for term in gains if not self.is_linear(term)))
+        if not any(vanishes(stated - candidate) for candidate in (nonlinear, sp.Add(*gains), *gains)):
+            raise ModelError(
+                f"these new infections are not part of the equation for {compartment}",
+                key=f"new_infections.{compartment}",
+                remedy="Copy them from the equation, or write the equation so that they are among its terms.",
+            )

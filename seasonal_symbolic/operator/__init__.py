@@ -1,1 +1,0 @@
-"""The linear periodic problem that every kind of model reduces to."""

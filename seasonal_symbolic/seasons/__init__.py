@@ -1,0 +1,1 @@
+"""A periodic coefficient, resolved: its jumps and kinks, its values, its bounds and its harmonics."""

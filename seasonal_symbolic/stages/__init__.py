@@ -1,0 +1,1 @@
+"""Stages of infection as functions of age: their transforms, kernels and validity."""
