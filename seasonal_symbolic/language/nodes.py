@@ -78,31 +78,33 @@ class Tabulated(sp.Function):
 class _Extreme:
     """SymPy's own min and max try to order their arguments at every substitution, which takes milliseconds each.
 
-    These do so only for numbers, single symbols and their products.
+    These leave sums as they are, and are otherwise equal to SymPy's.
     """
 
-    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+    standard: Any
+    args: tuple[sp.Expr, ...]
+
+    def __new__(cls, *arguments: Any, evaluate: bool = True) -> Any:
         given = [sp.sympify(argument, strict=True) for argument in arguments]
-        plain = all(each.is_number or not any(map(_is_compound, sp.Mul.make_args(each))) for each in given)
-        return super().__new__(cls, *given, evaluate=plain and options.get("evaluate", True))  # type: ignore[call-arg]
+        if evaluate and all(each.is_number or not each.has(sp.Add) for each in given):
+            if not isinstance(ordered := cls.standard(*given), cls.standard):
+                return ordered
+            given = ordered.args
+        return super().__new__(cls, *given, evaluate=False)  # type: ignore[call-arg]
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, self.standard) and self.args == other.args
 
-def _is_compound(factor: sp.Expr) -> bool:
-    return not (factor.is_Atom or factor.is_Pow and factor.base.is_Atom and factor.exp.is_Atom)
+    def __hash__(self) -> int:
+        return sp.Basic.__hash__(self)
 
 
 class Max(_Extreme, sp.Max):
-    pass
+    standard = sp.Max
 
 
 class Min(_Extreme, sp.Min):
-    pass
-
-
-def standard(expression: sp.Expr) -> sp.Expr:
-    """The expression with SymPy's own min and max, to hand to a user."""
-    own = {Max: sp.Max, Min: sp.Min}
-    return expression.replace(lambda node: type(node) in own, lambda node: own[type(node)](*node.args))
+    standard = sp.Min
 
 
 SWITCHES = (Window, Tabulated)

@@ -11,7 +11,6 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language import keys
 from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.names import canonical, suggestion
-from seasonal_symbolic.language.nodes import standard
 from seasonal_symbolic.model import draft, lines, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Structure
@@ -217,7 +216,7 @@ class Model(Displayed):
 
     def restore(self, expression: sp.Expr) -> sp.Expr:
         """An expression in the SymPy symbols that the model was built from, if it was."""
-        originals, expression = self._draft.scope.originals, standard(expression)
+        originals = self._draft.scope.originals
         if not originals:
             return expression
         named = {symbol: canonical(symbol.name) for symbol in expression.free_symbols if not symbol.is_Dummy}
