@@ -86,7 +86,7 @@ OPTIONS = {
 
 NAMED = "quantity convention"
 SHOWN = "name kind parameters values amplitude period types disease_free disease_free_equations new_infections"
-DERIVED = f"{NAMED} amplitude coefficients definitions"
+DERIVED = f"{NAMED} amplitude coefficients definitions conditions"
 SOLVED = f"{NAMED} value digits requested method size block averaged"
 KEYS = {
     "examples": "examples",
@@ -105,7 +105,7 @@ KEYS = {
     "solve two_stage --eigenfunction --points 2": "function convention times values",
     "verify two_stage --order 2 --digits 6": f"{NAMED} passed value digits confirmed_digits radius radius_digits checks"
     " correct_through first_difference",
-    "effect two_stage": f"{NAMED} term definitions sign certificate examples lower upper",
+    "effect two_stage": f"{NAMED} term definitions conditions sign certificate examples lower upper",
     "sensitivity two_stage b_1": f"{NAMED} value indices derivatives digits requested",
     "critical two_stage a_1": "parameter value digits requested rising",
     "sweep two_stage --vary epsilon=0:1:2": f"{NAMED} digits parameters values averaged reasons",

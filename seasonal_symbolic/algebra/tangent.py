@@ -16,6 +16,8 @@ class Tangent:
         self._variables = set(point)
         self.exponents: set[sp.Expr] = set()
         """Symbolic powers of 0, which were taken to exceed 1."""
+        self.margins: list[sp.Expr] = []
+        """The leads of the branches of min, max and abs that were taken over the others."""
 
     def __call__(self, expression: sp.Expr) -> tuple[sp.Expr, Gradient]:
         known = self._known.get(expression)
@@ -50,8 +52,12 @@ class Tangent:
             return exponent * base ** (exponent - 1) if k == 0 else sp.log(base) * base**exponent
         if isinstance(expression, sp.Min | sp.Max):
             value = expression.func(*values)
+            if values.count(value) == 1:
+                side = -1 if isinstance(expression, sp.Min) else 1
+                self.margins += [side * (value - other) for other in values if other != value]
             return sp.Integer(values[k] == value) if values.count(value) == 1 else sp.nan
         if isinstance(expression, sp.Abs):
+            self.margins += [abs(values[0])] if values[0].is_positive or values[0].is_negative else []
             return sp.S.One if values[0].is_positive else -sp.S.One if values[0].is_negative else sp.nan
         if len(values) > 1:
             return sp.nan

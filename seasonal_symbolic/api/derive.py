@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series import numeric as numeric_series
 from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.conditions import in_amplitude
 from seasonal_symbolic.series.formula import exact_series
 from seasonal_symbolic.series.leading import blocks_at, leading_block
 from seasonal_symbolic.series.pade import MAX_DEGREE, pade
@@ -207,6 +208,7 @@ def _in_decimals(quantity: Quantity, order: int, digits: int, *caution: str) -> 
     found, reached = numeric_series.coefficients(problem, values, order, digits)
     terms = tuple(shown(coefficient, reached) for coefficient in found)
     formula = Formula(quantity.symbol, terms, amplitude=problem.amplitude, exact=problem.amplitude is None)
+    formula = replace(formula, conditions=tuple(in_amplitude(problem, values)))
     block = leading_block(problem, values) if len(blocks_at(problem, values)) > 1 else None
     private: dict[str, Any] = {
         "_top": terms,

@@ -10,9 +10,11 @@ from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.lambdify import Function, lambdify
+from seasonal_symbolic.output.conditions import as_json, stated
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.problem.conditions import Region
 from seasonal_symbolic.series.definitions import written_out
 
 MAX_WRITTEN_OUT = 50_000
@@ -49,9 +51,9 @@ class Derived(Displayed):
 
     def latex(self) -> str:
         """The formula and its definitions as displayed equations, which need amsmath only."""
-        from seasonal_symbolic.output.latex import formula
+        from seasonal_symbolic.output.latex import render
 
-        return formula(self.formula)
+        return render([self.formula, *stated(self.formula.conditions)])
 
     def code(self, language: str) -> str:
         """The formula as a function in "python", "r", "julia", "matlab" or "c"."""
@@ -66,10 +68,12 @@ class Derived(Displayed):
         """The formula as a function of the parameters, whose defaults are the model's values. See `lambdify`."""
         formula = self.formula
         options: dict[str, Any] = {"arguments": self._arguments(), "values": self._defaults(), "digits": digits}
-        return lambdify(formula.expr, backend, definitions=formula.definitions, **options)
+        function = lambdify(formula.expr, backend, definitions=formula.definitions, **options)
+        return function.within(self._region) if formula.conditions else function
 
     def blocks(self) -> list[Block]:
-        return [*self._quantity.preamble(), self.formula, f"{self._meaning} {self._quantity.convention}".strip()]
+        meaning = f"{self._meaning} {self._quantity.convention}".strip()
+        return [*self._quantity.preamble(), self.formula, *stated(self.formula.conditions), meaning]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -78,7 +82,16 @@ class Derived(Displayed):
             "amplitude": None if self.formula.amplitude is None else self.formula.amplitude.name,
             "coefficients": list(map(plain, self.formula.coefficients)),
             "definitions": {name.name: plain(value) for name, value in self.formula.definitions.items()},
+            "conditions": as_json(self.formula.conditions),
         }
+
+    @property
+    def _region(self) -> Region:
+        period = self._quantity.problem.period
+        if period is not None:  # A series in decimals has no argument for a parameter of the period.
+            values = self._quantity.model.values
+            period = period.xreplace({symbol: values[symbol] for symbol in values.keys() - {*self._arguments()}})
+        return Region(self.formula.conditions, period)
 
     def _for_user(self, expression: sp.Expr) -> sp.Expr:
         return self._quantity.model.restore(written_out(expression, dict(self.formula.definitions), MAX_WRITTEN_OUT))

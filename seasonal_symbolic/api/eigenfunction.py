@@ -9,10 +9,12 @@ import sympy as sp
 from seasonal_symbolic.api.derived import Derived
 from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.conditions import recording
 from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.conditions import with_conditions
 from seasonal_symbolic.series.formula import chosen, derivation_of, names_for, symbolic_blocks
 from seasonal_symbolic.series.functions import periodic
 
@@ -39,7 +41,8 @@ def eigenfunction(quantity: Quantity, of: str | None, order: int, *, dual: bool)
     model, blocks = quantity.model, symbolic_blocks(quantity.problem)
     if not blocks or quantity.abstract and dual:
         raise NoFormula("the kernel is abstract" if blocks else "no chain of infection leads back to its start")
-    block, seen = chosen(blocks, model.values), Counter[str]()
+    with recording() as of_chain:
+        block, seen = chosen(blocks, model.values), Counter[str]()
     labels = list(block.names)
     if isinstance(model.structure, Steps):
         labels = [f"{name}_{seen.update([name]) or seen[name]}" for name in block.names]
@@ -51,8 +54,10 @@ def eigenfunction(quantity: Quantity, of: str | None, order: int, *, dual: bool)
     component, letter = 0 if of is None else known.index(canonical(str(of))), "v" if dual else "w"
     whose, first = labels[component], f"{letter}_{labels[0]}"
     name = letter if isinstance(model.structure, Cycle) else f"{letter}_{whose}"
-    derivation = derivation_of(block, names_for(quantity.problem), model.values)
-    formula, harmonics = periodic(derivation, name, component, order, dual=dual)
+    with recording() as assumed:
+        derivation = derivation_of(block, names_for(quantity.problem), model.values)
+        formula, harmonics = periodic(derivation, name, component, order, dual=dual)
+    formula = with_conditions(formula, quantity.problem, of_chain + assumed)
     what = "the reproductive value of one case" if dual else "the eigenfunction's cases"
     if not dual and not isinstance(model.structure, Equations | Steps):
         what = "the eigenfunction's new infections"

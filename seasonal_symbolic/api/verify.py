@@ -205,6 +205,7 @@ class _Run:
             return []
         through = self.comparison.correct_through
         finding = f"right through order {through}" if through >= 0 else "wrong at order 0"
+        finding += ", where the series' conditions hold" * bool(self.series and self.series.formula.conditions)
         return [Check("given formula against the series", finding, None, through >= self.order)]
 
     def rivals(self) -> list[str]:

@@ -1,9 +1,11 @@
 """A user's formula against the true series, as functions of the parameters.
 
-Two analytic functions that agree to `DIGITS` digits at several unrelated points are taken to be the same.
+Two analytic functions that agree to `DIGITS` digits at several unrelated points are taken to be the same. The points
+meet the series' conditions, so nothing is claimed beyond those.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -43,7 +45,10 @@ def compare(model: Model, formula: Any, series: Formula, problem: Problem) -> Co
             remedy = "R0 is one number for the whole year: write it in the parameters alone."
             raise ModelError(f"it depends on {', '.join(others)}", remedy=remedy)
     values, order = model.require_values(), len(series.terms) - 1
-    free = [symbol for symbol in model.parameters if symbol not in {*model.pinned, model.amplitude}]
+    problem = replace(problem, conditions=series.conditions)
+    equalities = sp.Tuple(*(each.expression for each in series.conditions if each.residual is not None))
+    fixed = {*model.pinned, model.amplitude, *equalities.free_symbols}
+    free = [symbol for symbol in model.parameters if symbol not in fixed]
     points = valid_points(problem, values, free, spread=1.1, count=_NEAR)
     if len(points) < _NEAR:
         raise ModelError("the model is not valid near its values", key="formula", remedy="Move them off the boundary.")

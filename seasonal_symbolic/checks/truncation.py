@@ -104,8 +104,8 @@ def _against_solver(
 
     def error(amplitude: sp.Rational) -> _Error:
         moved = {} if symbol is None else {symbol: amplitude}
+        value = function(**{key.name: amplitude for key in moved})  # It refuses where a condition fails.
         true = choose.solve(block, {**values, **moved}, digits=digits)
-        value = function(**{key.name: amplitude for key in moved})
         with working(digits + 10):
             return _Error(abs(value - true.value), 4 * abs(true.value) / mp.mpf(10) ** true.digits, true.digits)
 

@@ -14,6 +14,7 @@ from flint import fmpq, fmpq_mat
 from seasonal_symbolic.algebra.rational import NoClosedForm, compact, vanishes
 from seasonal_symbolic.algebra.tangent import jacobian
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.conditions import Choice, Condition, equality
 from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
 from seasonal_symbolic.linearisation.equilibria import (
     Found,
@@ -31,8 +32,6 @@ from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.problem.problem import State, Values
 
 ROUGH = (Window, Tabulated, sp.Abs, sp.Min, sp.Max)
-SLACK = sp.Rational(1, 10**40)
-"""An equality that must go on holding is the condition SLACK - residual^2 > 0."""
 
 
 class _Open(ModelError):
@@ -81,12 +80,12 @@ class DiseaseFree:
         rest = {x: self._rest[x] for x in derivatives} if derivatives.keys() <= self._rest.keys() else None
         return State(derivatives, rest) if derivatives else None
 
-    def remarks(self, compartments: Iterable[sp.Basic]) -> tuple[tuple[sp.Expr, ...], tuple[str, ...]]:
+    def remarks(self, compartments: Iterable[sp.Basic]) -> tuple[tuple[Condition, ...], tuple[str, ...]]:
         """The conditions and the notes that bear on these compartments."""
         needed = closure(compartments, self._system)
         found = [remark for remark in self._remarks if needed & remark.values.keys()]
         conditions = (test for remark in found for test in remark.conditions)
-        kept = (test for test in conditions if not test.free_symbols & self._refusals.keys())
+        kept = (test for test in conditions if not test.expression.free_symbols & self._refusals.keys())
         return tuple(dict.fromkeys(kept)), tuple(dict.fromkeys(note for remark in found for note in remark.notes))
 
     def _solve(self, system: System, stated: System) -> None:
@@ -123,8 +122,8 @@ class DiseaseFree:
             self._settle(equations, totals)
         elif all(r.free_symbols - {TIME} <= self._values.keys() and _is_zero(r, self._values) for r in wrong.values()):
             note = f"The stated value of {names(wrong)} solves the equations only at the model's values."
-            tests = (SLACK - _sampled(r, k) ** 2 for r in wrong.values() for k in range(2))
-            self._remarks.append(Found(given, tuple(tests), (note,)))
+            tests = (Condition(equality(_sampled(r, k)), Choice.STATED) for r in wrong.values() for k in range(2))
+            self._remarks.append(Found(given, tuple(dict.fromkeys(tests)), (note,)))
         else:
             x, residual = next(iter(wrong.items()))
             self.state(residual.free_symbols & self._refusals.keys())

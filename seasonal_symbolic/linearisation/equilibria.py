@@ -9,6 +9,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from seasonal_symbolic.algebra.rational import Field, NoClosedForm, Ratio, compact, factored
 from seasonal_symbolic.algebra.tangent import jacobian
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.conditions import Choice, Condition
 from seasonal_symbolic.language.formula import size
 from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.numerics.evaluate import numbers, sign
@@ -33,10 +34,10 @@ class Undecided(ModelError):
 
 @dataclass(frozen=True)
 class Found:
-    """Values of some compartments, with what must stay positive for them to be right and what to tell the user."""
+    """Values of some compartments, with the conditions under which they are right and what to tell the user."""
 
     values: System
-    conditions: tuple[sp.Expr, ...] = ()
+    conditions: tuple[Condition, ...] = ()
     notes: tuple[str, ...] = ()
 
 
@@ -93,6 +94,10 @@ def stability(matrix: Mapping[sp.Symbol, System]) -> list[sp.Expr]:
     return tests
 
 
+def of_stability(tests: Iterable[sp.Expr]) -> tuple[Condition, ...]:
+    return tuple(Condition(test, Choice.STATE) for test in tests)
+
+
 def _characteristic(ring: Field, matrix: list[list[Ratio]]) -> list[Ratio]:
     """The coefficients of det(s - matrix) from the highest power down (Faddeev and LeVerrier)."""
     coefficients, power = [ring.one], matrix
@@ -117,12 +122,12 @@ def stable_equilibrium(system: System, values: Values) -> Found:
             continue
         tests, signs = _judged(root, slopes, values)
         if signs[-1] in (0, -1):
-            conditions += [-tests[-1]] if root.exact else []
+            conditions += [Condition(-tests[-1], Choice.STATE, signs[-1] != 0)] if root.exact else []
         elif None in signs:
             undecided.append((root, [test for test, known in zip(tests, signs, strict=True) if known is None]))
         else:
             stable.append(root)
-            conditions += tests
+            conditions += of_stability(tests)
     if len(stable) > 1:
         listed = " and ".join(f"({', '.join(str(root.values[x]) for x in system)})" for root in stable if root.exact)
         cause = f"without infection {who} can settle at more than one stable state"
@@ -134,7 +139,7 @@ def stable_equilibrium(system: System, values: Values) -> Found:
         raise ModelError(cause, key="disease_free", remedy="Check the equations, or state one under [disease_free].")
     if not stable[0].exact:
         raise NoClosedForm
-    kept = tuple(dict.fromkeys(test for test in conditions if not is_evident(test, values) and test != 0))
+    kept = tuple(dict.fromkeys(c for c in conditions if not is_evident(c.expression, values) and c.expression != 0))
     note = f"Of the disease-free equilibria of {who}, the non-negative one that is stable without infection is taken"
     notes = (note + (" (at the model's values)." if kept else "."),) if len(roots) > 1 else ()
     return Found({x: stable[0].values[x] for x in system}, kept, notes)
@@ -150,7 +155,7 @@ def _presumed(candidates: list[tuple[_Root, list[sp.Expr]]], system: System) -> 
     tests = list(dict.fromkeys(_essential(test) for test in tests))
     holds = " and ".join(f"{test} > 0".replace("**", "^") for test in tests)
     note = f"Without values, {who} is taken to persist without infection. That state is the stable one where {holds}."
-    return Found({x: root.values[x] for x in system}, tuple(tests), (note,))
+    return Found({x: root.values[x] for x in system}, of_stability(tests), (note,))
 
 
 def _essential(test: sp.Expr) -> sp.Expr:

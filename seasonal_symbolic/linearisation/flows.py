@@ -5,24 +5,21 @@ from collections.abc import Iterable
 from functools import cached_property
 from math import prod
 
-import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
+from seasonal_symbolic.linearisation.equilibria import is_evident
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.evaluate import over_period
-from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.problem.conditions import sign_at
 
 Contact = tuple[frozenset[sp.Expr], frozenset[sp.Expr]]
 """The factors of a nonlinear term that hold compartments, and all its factors but numbers."""
 
 MAX_MONOMIALS = 2000
 """A product that would multiply out to more terms than this is kept whole."""
-SAMPLES = 64
-"""Times in a period over which a rate is averaged, to learn its sign."""
 ASK_NEW = 'Say which terms they are under [new_infections], such as I = "beta*S*I".'
 
 
@@ -81,6 +78,8 @@ class Flows:
         self.compartments = frozenset(equations.derivatives)
         self.infected = frozenset(equations.infected)
         self._held: dict[sp.Expr, frozenset[sp.Symbol]] = {x: frozenset([x]) for x in self.compartments}
+        self.assumed: dict[sp.Expr, list[Condition]] = {}
+        """For each term that `new_infections` has judged, the conditions under which it is a gain or a loss."""
 
     def held(self, expression: sp.Expr) -> frozenset[sp.Symbol]:
         """The compartments in an expression."""
@@ -107,21 +106,22 @@ class Flows:
             if self.held(factor):
                 signs.append(1 if power.is_negative and _hides_sign(factor) else direction(factor))
             elif power.is_odd and isinstance(base, sp.Add | sp.log) and (known := self._sign(base)) is not None:
-                signs.append(known or direction(factor))
+                signs.append(known)
             elif _hides_sign(factor):
                 return None
             else:
                 signs.append(direction(factor))
         return prod(signs)
 
-    def _sign(self, rate: sp.Expr) -> int | None:
-        """That of its mean over the period, if it has values."""
-        period, values = self.model.period if rate.has(TIME) else sp.S.One, self.model.values
-        if period is None or not (rate.free_symbols | period.free_symbols) - {TIME} <= values.keys():
+    def _sign(self, bracket: sp.Expr) -> int | None:
+        """That of its mean over the period, if it has values. Where that is 0, it is taken as written."""
+        known = sign_at(bracket, self.model.period, self.model.values)
+        if known is None:
             return None
-        env = over_period(values, period, (np.arange(SAMPLES) + 0.5) / SAMPLES)
-        heights = np.nan_to_num(np.real(Program([rate]).floats(env)[0]))
-        return int(np.sign(np.mean(heights))) if abs(np.mean(heights)) > 1e-9 * np.max(abs(heights)) else 0
+        known = known or direction(bracket)
+        if not is_evident(known * bracket, self.model.values):
+            assume(known * bracket, Choice.SIGN, strict=False)
+        return known
 
     def _is_gain(self, term: sp.Expr) -> bool:
         """Without values, a term of unknown sign is a gain if it comes out of an uninfected compartment."""
@@ -142,7 +142,12 @@ class Flows:
         for compartment in self.equations.infected:
             new = []
             for term in self.pieces[compartment]:
-                if not self.is_linear(term) and self._is_gain(term):
+                if self.is_linear(term):
+                    continue
+                with recording() as assumed:
+                    is_gain = self._is_gain(term)
+                self.assumed[term] = assumed
+                if is_gain:
                     moved = self._transferred(term, compartment)
                     transfers += [(compartment, term)] if moved else []
                     new += [] if moved else [term]

@@ -7,8 +7,17 @@ from sympy.simplify.fu import TR8
 
 from seasonal_symbolic.algebra.rational import Field, NoClosedForm, Ratio, compact, vanishes
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.conditions import Condition
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.linearisation.equilibria import Found, System, is_evident, names, sign_of, stability
+from seasonal_symbolic.linearisation.equilibria import (
+    Found,
+    System,
+    is_evident,
+    names,
+    of_stability,
+    sign_of,
+    stability,
+)
 from seasonal_symbolic.linearisation.flows import direction, monomials
 from seasonal_symbolic.problem.problem import Values
 
@@ -55,7 +64,7 @@ def _are_seasons(losses: list[sp.Expr], rates: list[sp.Expr]) -> bool:
     )
 
 
-def _stable(matrix: Mapping[sp.Symbol, System], values: Values) -> tuple[sp.Expr, ...]:
+def _stable(matrix: Mapping[sp.Symbol, System], values: Values) -> tuple[Condition, ...]:
     tests = [test for test in stability(matrix) if not is_evident(test, values)]
     if any(sign_of(test, values) in (0, -1) for test in tests):
         raise ModelError(
@@ -63,7 +72,7 @@ def _stable(matrix: Mapping[sp.Symbol, System], values: Values) -> tuple[sp.Expr
             key="disease_free",
             remedy=f"Check the equations and the values, or give {names(matrix)} under [disease_free].",
         )
-    return tuple(tests)
+    return of_stability(tests)
 
 
 def waves(entry: sp.Expr) -> dict[sp.Expr, sp.Expr]:

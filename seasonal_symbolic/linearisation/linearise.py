@@ -12,6 +12,8 @@ import sympy as sp
 from seasonal_symbolic.algebra.rational import compact, vanishes
 from seasonal_symbolic.algebra.tangent import Gradient, Tangent
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.disease_free import DiseaseFree
 from seasonal_symbolic.linearisation.equilibria import System, names, sign_of
 from seasonal_symbolic.linearisation.flows import ASK_NEW, Flows, direction, equations_of, monomials
@@ -36,8 +38,8 @@ class Linearisation:
     V: sp.ImmutableMatrix
     state: State | None
     notes: tuple[str, ...]
-    conditions: tuple[sp.Expr, ...]
-    """Expressions in the parameters. At values where one is not positive, the model must be linearised anew."""
+    conditions: tuple[Condition, ...]
+    """At values where one fails, the model must be linearised anew."""
     uninfected: DiseaseFree = field(compare=False, repr=False)
     """The whole disease-free state, with the compartments that F and V do not need."""
 
@@ -71,7 +73,8 @@ def _linearise(key: _Key) -> Linearisation:
         _check_nothing_from_nothing(x, equations.terms[x], tangent, flows)
     new, transfers = flows.new_infections()
     gains, losses = _matrices(equations, new, tangent)
-    exponents = _exponents(tangent, model)
+    _check_exponents(tangent, model)
+    margins = list(tangent.margins)
     if not gains and not equations.new_infections:
         cause = "no gain term of the infected equations is nonlinear and grows in proportion to the infected"
         remedy = _case_slip(sp.Tuple(*(equations.derivatives[x] for x in infected)), flows) or ASK_NEW
@@ -83,7 +86,14 @@ def _linearise(key: _Key) -> Linearisation:
     state = uninfected.state(placer.symbols)
     _check_signs(gains, losses)
     _check_exits(infected, losses)
-    conditions, notes = uninfected.remarks(used)
+    of_state, notes = uninfected.remarks(used)
+    with recording() as assumed:
+        for exponent in sorted(tangent.exponents, key=str):
+            assume(exponent - 1, Choice.EXPONENT)
+        for margin in margins:
+            _assume_branch(margin.xreplace(uninfected.settled), model, flows)
+    signs = (each for term, found in flows.assumed.items() if tangent(term)[1] for each in found)
+    conditions = tuple(dict.fromkeys((*signs, *assumed, *of_state)))
     moved = tuple(
         f"The gain {term} of {x} comes out of another infected compartment: it is a transfer, not a new infection."
         for x, term in transfers
@@ -97,7 +107,7 @@ def _linearise(key: _Key) -> Linearisation:
     )
     f, v = (_dense(entries, infected) for entries in (gains, losses))
     return Linearisation(
-        infected, new, uninfected.settled, f, v, state, moved + reduced + notes, exponents + conditions, uninfected
+        infected, new, uninfected.settled, f, v, state, moved + reduced + notes, conditions, uninfected
     )
 
 
@@ -180,7 +190,7 @@ def _gradient(x: sp.Symbol, expression: sp.Expr, tangent: Tangent) -> Gradient:
     return gradient
 
 
-def _exponents(tangent: Tangent, model: Model) -> tuple[sp.Expr, ...]:
+def _check_exponents(tangent: Tangent, model: Model) -> None:
     for exponent in tangent.exponents:
         if sign_of(exponent - 1, model.values) != 1:
             raise ModelError(
@@ -189,7 +199,15 @@ def _exponents(tangent: Tangent, model: Model) -> tuple[sp.Expr, ...]:
                 key="equations",
                 remedy=f"If {exponent} is 1, leave it out; if it is more, give its value.",
             )
-    return tuple(exponent - 1 for exponent in tangent.exponents)
+
+
+def _assume_branch(margin: sp.Expr, model: Model, flows: Flows) -> None:
+    """The lead of one branch of min, max or abs is positive by the signs of its factors, unless a parameter is 0."""
+    factors = (factor for factor in sp.Mul.make_args(margin) if not flows.held(factor) and not factor.has(TIME))
+    if sign_of(constant := sp.Mul(*factors), model.values) == 0:
+        cause = f"two branches of min, max or abs meet at the disease-free state, since {margin} is 0 there"
+        raise ModelError(cause, key="equations", remedy="Write the branch that holds when few are infected.")
+    assume(constant, Choice.BRANCH)
 
 
 def _stated(equations: Equations, flows: Flows) -> System:

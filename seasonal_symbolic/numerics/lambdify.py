@@ -1,7 +1,8 @@
 """Formulas as Python functions that lose no digits."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from copy import copy
+from typing import Any, Literal, Protocol
 
 import mpmath as mp
 import numpy as np
@@ -17,6 +18,16 @@ _TRUSTED = 2e-13
 """A double-precision value that rounding errors move by more than this, relatively, is computed again in balls."""
 
 
+class Domain(Protocol):
+    """The values at which a formula holds."""
+
+    def require(self, values: Mapping[sp.Symbol, sp.Expr]) -> None:
+        """Refuse exact values that lie outside."""
+
+    def sides(self, arrays: Mapping[sp.Symbol, Any]) -> np.ndarray:
+        """At each point 1 inside, -1 outside, and 0 where doubles cannot tell."""
+
+
 class Function:
     """A formula to call with its `arguments`, by position or by name. Those left out take their default values."""
 
@@ -25,14 +36,27 @@ class Function:
     ) -> None:
         self._program, self._symbols, self._defaults, self._digits = program, tuple(arguments), dict(defaults), digits
         self._backend = backend
+        self._domain: Domain | None = None
         self.arguments = tuple(symbol.name for symbol in self._symbols)
+
+    def within(self, domain: Domain) -> "Function":
+        """The function that has no value outside the domain."""
+        restricted = copy(self)
+        restricted._domain = domain
+        return restricted
 
     def __call__(self, /, *positional: Any, **named: Any) -> Any:
         given = self._bind(positional, named)
         if self._backend == "numpy":
             return self._arrays(given)
         exact = {symbol: _exact(symbol, value) for symbol, value in given.items()}
-        return run(self._program, self._defaults | exact, self._digits or max(50, mp.mp.dps))[0]
+        return self._value(exact, self._digits or max(50, mp.mp.dps))
+
+    def _value(self, given: Mapping[sp.Symbol, sp.Expr], digits: int) -> mp.mpf:
+        values = {**self._defaults, **given}
+        if self._domain is not None:
+            self._domain.require(values)
+        return run(self._program, values, digits)[0]
 
     def __repr__(self) -> str:
         return f"<function of {', '.join(self.arguments) or 'nothing'}>"
@@ -58,13 +82,16 @@ class Function:
         with np.errstate(invalid="ignore"):
             for _ in range(3):
                 trusted &= abs(self._program.floats(environment, jitter)[0] - result) <= _TRUSTED * abs(result)
+        if self._domain is not None:
+            sides = np.broadcast_to(self._domain.sides(environment), shape)
+            result[sides < 0], trusted = np.nan, (trusted & (sides > 0)) | (sides < 0)
         for index in map(tuple, np.argwhere(~trusted)):
             result[index] = self._careful({symbol: array[index] for symbol, array in arrays.items()})
         return result[()]
 
     def _careful(self, point: Mapping[sp.Symbol, float]) -> float:
         try:
-            return float(run(self._program, self._defaults | {s: to_rational(v) for s, v in point.items()}, 17)[0])
+            return float(self._value({symbol: to_rational(value) for symbol, value in point.items()}, 17))
         except ModelError:
             return np.nan
 

@@ -7,14 +7,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.language.conditions import Condition
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.names import canonical, listed, quoted
-from seasonal_symbolic.language.nodes import LargestRoot
+from seasonal_symbolic.language.nodes import TIME, LargestRoot
 from seasonal_symbolic.numerics.evaluate import float_values, run
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.output.arrange import has_remainder, orders
 from seasonal_symbolic.output.characters import printable
+from seasonal_symbolic.output.conditions import inequality
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.output.source.languages import LANGUAGES, Language
 from seasonal_symbolic.output.source.printers import coefficients, double
@@ -60,6 +62,8 @@ def code(
     }
     """
     target, defaults, steps = language_named(language), defaults or {}, _steps(formula)
+    tests = {sp.Dummy(f"condition_{k}"): each for k, each in enumerate(filter(_is_testable, formula.conditions), 1)}
+    steps[-1:-1] = [(symbol, each.expression) for symbol, each in tests.items()]
     nodes = {node for _, value in steps for node in _nodes(value)}
     assigned = [name for name, _ in steps]
     left_open = {node for node in nodes if isinstance(node, sp.Symbol | sp.re | sp.im)} - {*arguments, *assigned}
@@ -70,6 +74,8 @@ def code(
     printer = target.printer(names | {assigned[-1]: "result"})
     given = {names[symbol]: double(defaults[symbol]) if symbol in defaults else None for symbol in inputs}
     body = [_assignment(printer.text(symbol), printer.text(value), target) for symbol, value in steps]
+    comparisons = (f"{names[symbol]} {'>' if each.strict else '>='} 0" for symbol, each in tests.items())
+    body += ["    " + target.guard.format(comparison) for comparison in comparisons]
     function = [part for line in [*target.opening(name, given), *body, *target.closing] for part in _cut(line, target)]
     helpers = [target.largest_root] * has_root
     parts = [
@@ -116,6 +122,14 @@ def _nodes(node: sp.Basic) -> Iterator[sp.Basic]:
         yield from _nodes(part)
 
 
+def _is_testable(condition: Condition) -> bool:
+    """Doubles cannot test an equality, and the languages have no mean over the period."""
+    try:
+        return TIME not in set(_nodes(condition.expression)) and condition.residual is None
+    except ModelError:
+        return False
+
+
 def _identifier(name: str) -> str:
     word = re.sub(r"\W+", "_", canonical(name), flags=re.ASCII)[:LONGEST_NAME]
     return word if word[:1].isalpha() else f"v{word}"
@@ -150,7 +164,9 @@ def _about(formula: Formula, name: str, description: str, defaults: Values) -> l
     series = f" as a series in {formula.amplitude} through order {len(formula.terms) - 1}" * has_remainder(formula)
     caution = "It is computed as written, in double precision, and loses digits where terms cancel."
     opening = f"{name}{series}, written by seasonal-symbolic."
-    return [opening, caution, *description.splitlines(), _test_value(formula, defaults)]
+    elsewhere = {True: "and is NaN elsewhere", False: "which is NOT tested"}
+    limits = [f"It holds where {inequality(each)}, {elsewhere[_is_testable(each)]}." for each in formula.conditions]
+    return [opening, caution, *description.splitlines(), *limits, _test_value(formula, defaults)]
 
 
 def _test_value(formula: Formula, defaults: Values) -> str:

@@ -24,6 +24,8 @@ class Equation:
 
     left: Cell
     right: sp.Expr | sp.ImmutableMatrix
+    relation: str = "="
+    """Or "<" or "<=", for a condition."""
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def _lines(block: Block, width: int) -> list[str]:
         case Equation(left, right) if isinstance(right, sp.MatrixBase):
             return _matrix(_cell(left), right, width)
         case Equation(left, right):
-            return wrapped(f"{_cell(left)} = {_cell(right)}", width, _INDENT)
+            return wrapped(f"{_cell(left)} {block.relation} {_cell(right)}", width, _INDENT)
         case Formula():
             return _series(block, width) + _definitions(block, width)
         case Table(header, rows):

@@ -8,6 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.problem import validate
+from seasonal_symbolic.problem.conditions import Region
 from seasonal_symbolic.problem.problem import Problem, Values
 
 _ATTEMPTS = 20
@@ -29,7 +30,9 @@ def random_points(values: Values, free: Sequence[sp.Symbol], spread: float, digi
 
 
 def is_valid(problem: Problem, point: Values) -> bool:
-    """Whether the problem meets what the theory assumes, at amplitude 0."""
+    """Whether the problem is still the model's, and meets what the theory assumes at amplitude 0."""
+    if Region(problem.conditions, problem.period).broken(point):
+        return False
     try:
         validate.check(problem, {**point, problem.amplitude: sp.S.Zero} if problem.amplitude else point)
     except (ModelError, PrecisionError):

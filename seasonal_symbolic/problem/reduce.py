@@ -73,7 +73,8 @@ def _problem(model: Model) -> Problem:
             linear = linearise(model)
             names = tuple(symbol.name for symbol in linear.infected)
             gains, moves = _rate_terms(linear.F, 1, "F", names), _rate_terms(linear.V, -1, "-V", names)
-            return Problem(names, tuple(gains), tuple(moves), True, period=model.period, state=linear.state)
+            problem = Problem(names, tuple(gains), tuple(moves), True, period=model.period)
+            return replace(problem, state=linear.state, conditions=linear.conditions)
     raise TypeError(model.structure)
 
 

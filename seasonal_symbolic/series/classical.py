@@ -1,17 +1,22 @@
 """Order 0 as a formula: the classical R0, or growth rate, of the model at amplitude 0."""
 
 from collections.abc import Sequence
+from math import isfinite
 from typing import NamedTuple
 
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import NoClosedForm, compact
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.language.conditions import Choice
 from seasonal_symbolic.language.formula import size
+from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.precision import agreeing_digits
 from seasonal_symbolic.problem.problem import Problem, Term, Values
 from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula, Scalar
+from seasonal_symbolic.series.conditions import assume_lead
 from seasonal_symbolic.series.definitions import Definitions, written_out
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, inverse, resting
 from seasonal_symbolic.series.steps import Steps
@@ -147,10 +152,10 @@ def _characteristic(matrix: Sequence[Sequence[Scalar]], arithmetic: Arithmetic) 
 
 
 def _largest(product: sp.Expr, steps: Steps, values: Values) -> Root:
-    """The largest real zero of a product of irreducible polynomials. It is simple, so it never changes factor."""
+    """The largest real zero of a product of irreducible polynomials."""
     factors = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(product) if factor.has(UNKNOWN)]
     if len(factors) > 1 and product.free_symbols - {UNKNOWN} <= values.keys():
-        factors = [max(factors, key=lambda factor: _height(factor, values))]
+        factors = [_highest(factors, values)]
     exact = Factored()
     *lower, top = sp.Poly(sp.Mul(*factors), UNKNOWN, domain=sp.EX).all_coeffs()[::-1]
     lower = [exact.settle(coefficient / top) for coefficient in lower]
@@ -162,6 +167,26 @@ def _largest(product: sp.Expr, steps: Steps, values: Values) -> Root:
         return Root((total + _square_root(exact.settle(lower[1] ** 2 - 4 * lower[0]), steps)) / 2, False, equation)
     named = [steps.definitions.constant("C", coefficient) for coefficient in lower]
     return Root(LargestRoot(_polynomial([*named, sp.S.One]), UNKNOWN), False, equation)
+
+
+def _highest(factors: Sequence[sp.Expr], values: Values) -> sp.Expr:
+    """The factor with the largest zero. That zero is simple, so it never changes factor while no rate is 0.
+
+    Where one is, two zeros can meet, and the choice between them is a condition.
+    """
+    beside = {symbol: value or sp.Rational(1, 1000) for symbol, value in values.items()}
+    heights = {factor: _height(factor, values) for factor in factors}
+    top = max(heights.values())
+    tied = [factor for factor, height in heights.items() if isfinite(height) and agreeing_digits(height, top) > 25]
+    best = tied[0] if len(tied) == 1 else max(tied or factors, key=lambda factor: _height(factor, beside))
+    for other in tied:
+        assume_lead([_zero(best) - _zero(other)], Choice.FACTOR, values)
+    return best
+
+
+def _zero(polynomial: sp.Expr) -> sp.Expr:
+    line = linear(polynomial, UNKNOWN)
+    return -line[1] / line[0] if line else LargestRoot(polynomial, UNKNOWN)
 
 
 def _height(polynomial: sp.Expr, values: Values) -> float:

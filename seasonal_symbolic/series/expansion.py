@@ -6,7 +6,9 @@ from functools import reduce
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.conditions import Choice, assume
 from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.linearisation.equilibria import is_evident
 from seasonal_symbolic.numerics.evaluate import sign
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, Response, resting
@@ -167,8 +169,11 @@ class Expansion:
         options = (node.args[0], -node.args[0]) if isinstance(node, sp.Abs) else node.args
         wanted = -1 if isinstance(node, sp.Min) else 1
         for option in options:
-            margins = [self._sign((option - other).xreplace(self.rest)) for other in options if other is not option]
-            if all(margin == wanted for margin in margins):
+            margins = [wanted * (option - other).xreplace(self.rest) for other in options if other is not option]
+            if all(self._sign(margin) == 1 for margin in margins):
+                for margin in margins:
+                    if not (margin.is_number or is_evident(margin, self.values)):
+                        assume(margin, Choice.BRANCH)
                 return option
         if node.xreplace(self.rest).free_symbols - self.values.keys():
             raise ModelError(f"the branch of {node} at amplitude 0 depends on the values", remedy="Give [values].")

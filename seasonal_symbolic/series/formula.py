@@ -1,5 +1,6 @@
 """The series of a whole problem, which is that of its largest block."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,11 +8,13 @@ import sympy as sp
 
 from seasonal_symbolic.algebra.rational import NoClosedForm
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.conditions import Choice, assume, equality, recording
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.arithmetic import NoFormula
-from seasonal_symbolic.series.definitions import Definitions
+from seasonal_symbolic.series.conditions import assume_lead, with_conditions
+from seasonal_symbolic.series.definitions import Definitions, written_out
 from seasonal_symbolic.series.exact import Derivation
 from seasonal_symbolic.series.leading import largest
 from seasonal_symbolic.series.pencil import resting
@@ -27,6 +30,12 @@ class Exact(NamedTuple):
 
 def exact_series(problem: Problem, name: str, order: int, values: Values) -> Exact:
     """The formula through this order. Raises `NoFormula` where only numbers can be had."""
+    with recording() as assumed:
+        found = _exact_series(problem, name, order, values)
+    return found._replace(formula=with_conditions(found.formula, problem, assumed))
+
+
+def _exact_series(problem: Problem, name: str, order: int, values: Values) -> Exact:
     blocks, names = symbolic_blocks(problem), names_for(problem)
     constant = problem.amplitude is None or not any(s.has(problem.amplitude) for b in blocks for s in seasons(b))
     zeros = (sp.S.Zero,) * order
@@ -38,7 +47,7 @@ def exact_series(problem: Problem, name: str, order: int, values: Values) -> Exa
         firsts = dict.fromkeys(derivation.first(value) for derivation, value in zip(derivations, leading, strict=True))
         top = sp.Max(*firsts, evaluate=False) if len(firsts) > 1 else next(iter(firsts))
         return Exact(Formula(name, (sp.S.One, *zeros), top, problem.amplitude, definitions, constant))
-    block = chosen(blocks, values)
+    block = chosen(blocks, values, order)
     formula = replace(derivation_of(block, names, values).series(name, order), exact=constant)
     return Exact(formula, block.names if len(blocks) > 1 else None)
 
@@ -53,13 +62,28 @@ def symbolic_blocks(problem: Problem) -> list[Problem]:
     return blocks
 
 
-def chosen(blocks: list[Problem], values: Values) -> Problem:
-    """The block that leads at amplitude 0. With several, that depends on the values."""
+def chosen(blocks: list[Problem], values: Values, order: int = 2) -> Problem:
+    """The block that leads at amplitude 0. With several, that is a condition, and a tie is followed to this order."""
     missing = set().union(*map(parameters, blocks)) - values.keys() - {blocks[0].amplitude}
     if len(blocks) > 1 and missing:
         cause = "the model has separate chains of infection, and which is the largest depends on the values"
         raise ModelError(cause, key="values", remedy=f"Give {', '.join(sorted(map(str, missing)))}, or use order 0.")
-    return largest(blocks, values)
+    block = largest(blocks, values)
+    for other in (other for other in blocks if other is not block):
+        try:
+            assume_lead(_leads(block, other, order, values), Choice.CHAIN, values)
+        except (NoFormula, ModelError):  # The lead has no formula, so it is known at the model's values alone.
+            for symbol in sorted((parameters(block) | parameters(other)) - {block.amplitude}, key=str):
+                assume(equality(symbol - values[symbol]), Choice.CHAIN)
+    return block
+
+
+def _leads(block: Problem, other: Problem, order: int, values: Values) -> Iterator[sp.Expr]:
+    """The terms of the difference of two blocks' series, each less the even power of the amplitude in it."""
+    for k in range(order + 1 if block.amplitude else 1):
+        series = (derivation_of(each, names_for(each), values).series("", k) for each in (block, other))
+        first, second = (written_out(each.coefficients[k], dict(each.definitions)) for each in series)
+        yield (first - second) * (block.amplitude if k % 2 else 1)
 
 
 def names_for(problem: Problem) -> Definitions:

@@ -1,6 +1,7 @@
 """Padé approximants: quotients of polynomials in the amplitude that share a series' first terms."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy as sp
@@ -39,6 +40,7 @@ def pade(series: Formula, m: int, n: int, digits: int | None = None, wanted: int
     amplitude = sp.S.Zero if series.amplitude is None else series.amplitude
     above, below = (sp.Add(*(c * amplitude**k for k, c in enumerate(part))) for part in (top, bottom))
     formula = Formula(series.name, (above / below,), series.factor, series.amplitude, definitions, exact=True)
+    formula = replace(formula, conditions=series.conditions)
     return Approximant(formula, [series.factor * coefficient for coefficient in top], bottom)
 
 

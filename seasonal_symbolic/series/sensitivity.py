@@ -1,5 +1,7 @@
 """The sensitivity index of a series to one parameter, as a series."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from seasonal_symbolic.language.durations import explicit
@@ -30,4 +32,5 @@ def sensitivity(series: Formula, parameter: sp.Symbol, *, relative: bool) -> For
             terms[k] = names.constant(f"S_{k}", terms[k] - sp.Add(*(named[m] * terms[k - m] for m in range(1, k))))
         terms[0] = slope(series.factor) / series.factor
     tidy, definitions = names.tidied([shortened(term, names) for term in terms])
-    return Formula(f"S_{parameter.name}", tuple(tidy), sp.S.One, series.amplitude, definitions, series.exact)
+    index = Formula(f"S_{parameter.name}", tuple(tidy), sp.S.One, series.amplitude, definitions, series.exact)
+    return replace(index, conditions=series.conditions)

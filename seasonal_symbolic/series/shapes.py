@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from seasonal_symbolic.language.conditions import Choice, assume
 from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import TIME, Window
 from seasonal_symbolic.numerics.evaluate import sign
@@ -63,9 +64,17 @@ def _span(window: Window, period: sp.Expr, values: Values) -> tuple[sp.Expr, sp.
     if slope != 1 or own_period != period:
         raise NoFormula("a window's first argument is not the time")
     length = (end - start) / period
-    known = length.free_symbols <= values.keys()
-    if length.is_negative or known and sign(length, values) < 0:
+    if _is_negative(length, Choice.WRAP, values):
         length += 1
-    if (length - 1).is_positive or known and sign(length - 1, values) > 0:
+    if _is_negative(1 - length, Choice.LENGTH, values):
         length = sp.S.One
     return sp.expand((start - offset) / period + length / 2), length
+
+
+def _is_negative(margin: sp.Expr, choice: Choice, values: Values) -> bool:
+    """At the values. Without them it is taken not to be."""
+    if margin.is_negative or margin.is_nonnegative:
+        return bool(margin.is_negative)
+    negative = margin.free_symbols <= values.keys() and sign(margin, values) < 0
+    assume(-margin if negative else margin, choice, strict=negative)
+    return negative

@@ -9,12 +9,11 @@ import sympy as sp
 
 from seasonal_symbolic.analysis.sweep import smooth, stepwise
 from seasonal_symbolic.analysis.sweep.points import Points, valid_stages
-from seasonal_symbolic.linearisation.linearise import linearise
-from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import resolve
 from seasonal_symbolic.numerics.evaluate import float_values
 from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.conditions import Region
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS, obstacle
@@ -50,10 +49,9 @@ class Family:
         inside = np.ones(points.count, bool)
         for symbol, array in points.arrays.items():
             inside &= np.isfinite(array) & np.isreal(array) & (array >= 0 if symbol.is_nonnegative else True)
-        conditions = linearise(self.model).conditions if isinstance(self.model.structure, Equations) else ()
-        for height in points.evaluate(*conditions, self.problem.period or sp.S.One):
-            inside &= height > 0
-        return inside
+        moving = [each for each in self.problem.conditions if each.expression.has(*points.arrays)]
+        inside &= Region(moving, self.problem.period).sides({**points.constants, **points.arrays}) > 0
+        return inside & (points.evaluate(self.problem.period or sp.S.One)[0] > 0)
 
     def solve(self, columns: Mapping[str, np.ndarray], digits: int) -> tuple[np.ndarray, np.ndarray]:
         """The answer and the time-averaged model's, both NaN at the points where the first is not vouched for."""

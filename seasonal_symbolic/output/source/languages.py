@@ -18,6 +18,8 @@ class Language:
     """A pattern for the identifiers that a user's name cannot have."""
     opening: Callable[[str, Arguments], list[str]]
     assignment: str
+    guard: str
+    """The line that makes the result NaN unless a comparison holds."""
     closing: Sequence[str]
     largest_root: str
     imports: Sequence[str] = ()
@@ -140,6 +142,7 @@ LANGUAGES = {
         _any_of(f"{' '.join(keyword.kwlist)} numpy scipy abs map max __debug__"),
         _python,
         "{} = {}",
+        "result = numpy.where({}, result, numpy.nan)[()]",
         ["    return result"],
         _PYTHON_ROOT,
         imports=["import numpy"],
@@ -154,6 +157,7 @@ LANGUAGES = {
         ),
         _r,
         "{} <- {}",
+        "result <- result * ifelse({}, 1, NaN)",
         ["    result", "}"],
         _R_ROOT,
     ),
@@ -161,12 +165,13 @@ LANGUAGES = {
         printers.Julia,
         "#",
         _any_of(
-            f"{_CALLED} abs cbrt min max map float baremodule begin break catch ccall cglobal const continue do else "
-            "elseif end export false finally for function global if import in isa let local macro module public "
+            f"{_CALLED} NaN abs cbrt min max map float baremodule begin break catch ccall cglobal const continue do "
+            "else elseif end export false finally for function global if import in isa let local macro module public "
             "quote return struct true try using where while"
         ),
         _julia,
         "{} = {}",
+        "{} || return NaN",
         ["    return result", "end"],
         _JULIA_ROOT,
         gamma_import="using SpecialFunctions: gamma",
@@ -181,6 +186,7 @@ LANGUAGES = {
         ),
         _matlab,
         "{} = {};",
+        "result = result + 0./({});",
         ["end"],
         _MATLAB_ROOT,
         continuation=" ...",
@@ -198,6 +204,7 @@ LANGUAGES = {
         ),
         _c,
         "const double {} = {};",
+        "if (!({})) return NAN;",
         ["    return result;", "}"],
         _C_ROOT,
         imports=["#include <math.h>"],

@@ -35,12 +35,14 @@ def equation_rows(equations: Sequence[Equation], setter: Setter, width: float) -
     if all(left.width <= _WIDEST_LEFT for left in lefts):
         breaker = Breaker(setter, width - max(left.width for left in lefts) - _INDENT)
         sides = (_sides(left, equation.right, breaker) for left, equation in zip(lefts, equations, strict=True))
-        return [row for group in sides for left, lines in group for row in _rows(left, lines)]
+        groups = zip(sides, equations, strict=True)
+        return [row for group, each in groups for left, lines in group for row in _rows(left, lines, each.relation)]
     breaker = Breaker(setter, width - _INDENT)
     rows = []
     for equation in equations:
         rows += [f"&{line}" for line in breaker.lines(_left_pieces(equation.left, breaker))]
-        rows += [row for left, lines in _sides(Box("", 0), equation.right, breaker) for row in _rows(left, lines)]
+        for left, lines in _sides(Box("", 0), equation.right, breaker):
+            rows += _rows(left, lines, equation.relation)
     return rows
 
 
@@ -96,8 +98,9 @@ def _whole(term: sp.Expr) -> Quotient:
     return Quotient(False, [(term, sp.S.One)], []) if term.is_Add else quotient(term)
 
 
-def _rows(left: Box, lines: list[str]) -> list[str]:
-    return [f"{left.tex} &= {lines[0]}", *(rf"&\quad {line}" for line in lines[1:])]
+def _rows(left: Box, lines: list[str], relation: str = "=") -> list[str]:
+    symbol = relation.replace("<=", r"\le")
+    return [f"{left.tex} &{symbol} {lines[0]}", *(rf"&\quad {line}" for line in lines[1:])]
 
 
 def _left(left: Cell, setter: Setter) -> Box:
