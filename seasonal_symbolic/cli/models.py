@@ -43,19 +43,24 @@ def show(
     json: Json = False,
 ) -> None:
     """Show the model as read, and its linear form."""
+    from seasonal_symbolic.language.names import quoted
     from seasonal_symbolic.model.shown import model_json, plot_data
+    from seasonal_symbolic.model.sites import at_site, sites
 
     model = load(source, settings)
     if output is not None:
         plot_data(model, output)
     if not json:
         print_blocks(model.blocks())  # First, since it helps most when the model cannot be linearised.
-    linear = ss.linearise(model)
+    labels = sites(model)
+    linear = ss.linearise(at_site(model, labels[0]) if labels else model)
     if json:
-        print_json(model_json(model) | linear.to_json(), linear.warnings, output)
+        print_json(
+            model_json(model) | ({"sites": labels} if labels else {}) | linear.to_json(), linear.warnings, output
+        )
     else:
         print()
-        print_blocks(linear.blocks())
+        print_blocks([*(f"For {quoted(label)}:" for label in labels[:1]), *linear.blocks()])
     finish(linear, output)
 
 

@@ -1,7 +1,7 @@
 """A specification read as far as it can be without its values, so that new values cost little."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
@@ -17,7 +17,7 @@ from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.model import erlang, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Equations, Steps, Structure
-from seasonal_symbolic.tables.source import Data
+from seasonal_symbolic.tables.source import Data, check_same_labels, labels
 
 _AMPLITUDES = ("epsilon", "eps")
 
@@ -39,6 +39,8 @@ class Draft:
     death_rates: Mapping[str, sp.Expr]
     sinusoids: bool = False
     """Whether each data curve is cut down to its mean and first harmonic."""
+    means: Mapping[str, sp.Symbol] = field(default_factory=dict)
+    """The parameters that stand for the means of tables, in the template of several sites."""
 
 
 def placeholder(name: str) -> sp.Expr:
@@ -144,7 +146,9 @@ def _data(given: keys.Entries, built: Structure) -> dict[str, Data]:
             raise ModelError("this is not a Data object", key=f"data.{name}", remedy="Wrap it in Data(...).")
         if not any(part.has(placeholder(name)) for _, part in structure.expressions(built)):
             raise ModelError(f"no expression uses {name}", key=f"data.{name}", remedy="Use it, or remove the data.")
-    return dict(given.values())
+    tables = dict(given.values())
+    check_same_labels(tables)
+    return {name: table._led_by(labels(tables)[0]) if table._sites else table for name, table in tables.items()}
 
 
 def _check_nothing_misplaced(

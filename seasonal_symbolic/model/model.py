@@ -20,7 +20,7 @@ from seasonal_symbolic.model.values import assumed, missing, resolve
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.tables.reading import Reading, read_season
-from seasonal_symbolic.tables.source import Data
+from seasonal_symbolic.tables.source import Data, check_one_season
 
 Table = Mapping[Any, Any]
 """Names, as text or SymPy symbols, and for each a text, a number or a SymPy expression."""
@@ -183,10 +183,15 @@ class Model(Displayed):
 
     def require_values(self) -> Mapping[sp.Symbol, sp.Expr]:
         """The values, if every parameter has one."""
+        self._require_one_site()
         if wanted := [symbol for symbol in self.parameters if symbol not in self.values]:
             with located(file=self.source):
                 raise missing(wanted, self.relations, self.parameters, getattr(self.structure, "derivatives", ()))
         return self.values
+
+    def _require_one_site(self) -> None:
+        with located(file=self.source):
+            check_one_season(self._draft.data)
 
     def symbol(self, name: str | sp.Symbol) -> sp.Symbol:
         """The model's symbol for a parameter, a compartment or time, in any spelling.
@@ -271,7 +276,8 @@ def _assemble(base: draft.Draft, written: Mapping[sp.Symbol, sp.Expr], name: str
             reading = read_season(key, table, period.length, base.death_rates.get(key), known)
         data[key] = reading = reading._sinusoid() if base.sinusoids else reading
         scale = base.amplitude if base.scales_data else 1
-        curves[draft.placeholder(key)] = reading.mean + scale * (reading._function - reading.mean)
+        mean = base.means.get(key, reading.mean)
+        curves[draft.placeholder(key)] = mean + scale * (reading._function - mean)
         pinned |= reading._pinned
     signed = base.phases | {base.amplitude}
     symbols = Frozen({s: assumed(s, known.get(s), signed=s in signed) for s in base.scope.parameters.values()})
@@ -279,6 +285,7 @@ def _assemble(base: draft.Draft, written: Mapping[sp.Symbol, sp.Expr], name: str
     built, present = _finished(base.structure, rules)
     length = None if period.length is None else period.length.xreplace(symbols)
     present |= set() if length is None else length.free_symbols
+    present |= set(base.means.values())
     return Model(
         name,
         source,

@@ -27,6 +27,7 @@ ONE_STEP = (Density(Fixed(1), AGE),)
 
 def reduce(model: Model, *, type: Types = None, growth: bool = False) -> Problem:
     """The problem whose answer is R0, the type reproduction number of `type`, or the growth rate."""
+    model._require_one_site()
     if type is not None and growth:
         raise ModelError("a type reproduction number and the growth rate are both asked for", remedy="Choose one.")
     problem = replace(_problem(model), growth=growth, amplitude=model.amplitude, reserved=every_name(model))

@@ -1,8 +1,11 @@
 """A table as one value for each equal part of the period, with an account of how it was read."""
 
+import math
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,6 +29,8 @@ _CODES = frozenset(map(Fraction, ("99", "99.9", "99.99", "999", "999.9", "999.99
 class Averages(NamedTuple):
     values: tuple[Fraction, ...]
     account: str
+    sites: Mapping[str, "Averages"] = {}
+    """With `each`, the averages of each label. The values are then those of the first."""
 
 
 def unit_of(count: int) -> str:
@@ -50,32 +55,108 @@ def runs(numbers: Iterable[int]) -> str:
 def average(table: Table, sheet: Sheet, options: Options) -> Averages:
     _select(table, options)
     chosen = columns.choose(table, options)
-    _leave_out_unlabelled(table, chosen)
-    if chosen.time is None:
-        _check_no_blank(table)
-    rows, entries = table.rows, _entries(table, chosen)
-    calendar = place(entries, None if chosen.time is None else words.unit(table.header[chosen.time]), options)
-    calendar = _in_turn(calendar) if _is_one_run(table) and not _groups(table, chosen, rows) else calendar
-    present = [k for k, row in enumerate(rows) if not _is_missing(row.cell(chosen.value), options)]
-    used = [rows[k] for k in present]
-    values = numbers(used, chosen.value, sheet, options.decimal)
+    if options.each is None:
+        _leave_out_unlabelled(table, chosen)
+        tables = {"": table} if table.rows else {}
+    else:
+        tables = _split(table, chosen, column := table.column(options.each, "each"))
+    if not tables:
+        raise ModelError("no row has both a time and a value", remedy="Name the columns with the keys time and value.")
+    seasons = dict(_seasons(tables, chosen, sheet, options))
+    if options.each is None:
+        return seasons[""]
+    name, first = next(iter(seasons.items()))
+    count = len(first.values)
+    for other, season in seasons.items():
+        if len(season.values) != count:
+            cause = f"{quoted(name)} has {count} parts of the period, and {quoted(other)} has {len(season.values)}"
+            raise ModelError(cause, remedy="Average all by month: parts = 12.")
+    for part in tables.values():
+        for reason, rows in part.left_out.items():
+            table.left_out.setdefault(reason, []).extend(rows)
+    labels = f"each of the {len(seasons)} labels in column {table.name(column)}: {listed(map(quoted, seasons), 6)}"
+    account = f"{_columns_read(table, chosen)}. One season of {count} {unit_of(count)}s for {labels}. {_left(table)}"
+    return Averages(first.values, account, seasons)
+
+
+def _split(table: Table, chosen: Columns, column: int) -> dict[str, Table]:
+    """The table of each label in the column. A total or a note that stands in that column is no label."""
+    groups = defaultdict(list)
+    for row in table.rows:
+        groups[row.cell(column)].append(row)
+    tables = {}
+    for name, rows in groups.items():
+        part = replace(table, rows=rows, left_out={})
+        _leave_out_unlabelled(part, chosen)
+        if not part.rows:
+            for reason, numbers_ in part.left_out.items():
+                table.left_out.setdefault(reason, []).extend(numbers_)
+        elif not name:
+            cause = f"row {part.rows[0].number} has no label in column {table.name(column)}"
+            raise ModelError(cause, remedy="Write the label in every row.")
+        else:
+            tables[str(name)] = part
+    return tables
+
+
+def _seasons(
+    tables: Mapping[str, Table], chosen: Columns, sheet: Sheet, options: Options
+) -> Iterator[tuple[str, Averages]]:
+    """The averages of each table. They share their decimal mark, and most often their times."""
+    calendars: dict[tuple[Label, ...], Calendar] = {}
+    rows = [row for table in tables.values() for row in table.rows]
+    missing = {cell for cell in {row.cell(chosen.value) for row in rows} if _is_missing(cell, options)}
+    present = [row for row in rows if row.cell(chosen.value) not in missing]
+    read = iter(numbers(present, chosen.value, sheet, options.decimal))
+    for name, table in tables.items():
+        values = [None if row.cell(chosen.value) in missing else next(read) for row in table.rows]
+        try:
+            if chosen.time is None:
+                _check_no_blank(table)
+            entries = _entries(table, chosen)
+            if (times := tuple(entry.label for entry in entries)) not in calendars:
+                unit = None if chosen.time is None else words.unit(table.header[chosen.time])
+                calendars[times] = place(entries, unit, options)
+            yield name, _season(table, chosen, entries, calendars[times], values, options)
+        except ModelError as error:
+            error.cause = f"for {quoted(name)}, {error.cause}" if name else error.cause
+            raise
+
+
+def _season(
+    table: Table,
+    chosen: Columns,
+    entries: Sequence[Entry],
+    calendar: Calendar,
+    values: Sequence[Fraction | None],
+    options: Options,
+) -> Averages:
+    rows = table.rows
+    if (turns := _in_turn(calendar)) is not calendar and _is_one_run(table) and not _groups(table, chosen, rows):
+        calendar = turns
+    present = {k: value for k, value in enumerate(values) if value is not None}
     if options.missing is None or options.markers and not any(is_number(str(mark)) for mark in options.markers):
-        _check_codes(used, values, chosen.value)
+        _check_codes([rows[k] for k in present], list(present.values()), chosen.value)
     if options.repeats is None:
         _check_repeats(table, chosen, [(rows[k], entries[k], calendar.labels[k], calendar.places[k]) for k in present])
     parts: list[dict[int | None, list[Fraction]]] = [defaultdict(list) for _ in range(calendar.parts)]
-    for k, value in zip(present, values, strict=True):
+    for k, value in present.items():
         year, part = calendar.places[k]
         parts[part][year].append(value)
-    empty = [k for k, row in enumerate(rows) if _is_missing(row.cell(chosen.value), options)]
+    empty = [k for k, value in enumerate(values) if value is None]
     _check_cover(parts, [entries[k].row for k in empty if not parts[calendar.places[k][1]]])
     table.leave_out([rows[k] for k in empty], "empty or NA")
     means = tuple(_mean([_mean(repeats) for repeats in part.values()]) for part in parts)
-    return Averages(means, _account(table, chosen, calendar, max(map(len, parts))))
+    return Averages(means, sys.intern(_account(table, chosen, calendar, max(map(len, parts)))))
 
 
 def _mean(values: Sequence[Fraction]) -> Fraction:
-    return sum(values, Fraction(0)) / len(values)
+    """Over one denominator, since adding fractions one by one is slow."""
+    if len(values) == 1:
+        return values[0]
+    ratios = [value.as_integer_ratio() for value in values]
+    common = math.lcm(*{bottom for _, bottom in ratios})
+    return Fraction(sum(top * (common // bottom) for top, bottom in ratios), common * len(values))
 
 
 def _same(cell: str, wanted: object) -> bool:
@@ -123,8 +204,6 @@ def _leave_out_unlabelled(table: Table, chosen: Columns) -> None:
             cause = f"{quoted(time)} in row {row.number} is not a month, a week, a day or a date"
             remedy = "Correct the row, start it with # to leave it out, or name the column of times with the key time."
             raise ModelError(cause if time else f"row {row.number} has a value but no time", remedy=remedy)
-    if not kept:
-        raise ModelError("no row has both a time and a value", remedy="Name the columns with the keys time and value.")
     table.leave_out(totals, "totals")
     table.leave_out(notes, "titles and notes")
 
@@ -240,6 +319,7 @@ def _several(table: Table, column: int, rows: Sequence[Row], lead: str) -> Model
     key = table.name(column).strip('"') if table.header[column].isidentifier() else table.name(column)
     cause = f"{lead}column {table.name(column)} tells several series apart: {listed(map(quoted, names), 6)}"
     remedy = f'Choose one, as in where = {{ {key} = {quoted(names[0])} }}, or average them all: repeats = "mean".'
+    remedy += f" To sweep over them, give each = {table.name(column)}."
     return ModelError(cause, remedy=remedy)
 
 
@@ -258,16 +338,23 @@ def _rows(numbers: Sequence[int]) -> str:
     return f"row {runs(numbers)}" if count == 1 else f"{count} rows, {runs(numbers)}"
 
 
-def _account(table: Table, chosen: Columns, calendar: Calendar, years: int) -> str:
+def _columns_read(table: Table, chosen: Columns) -> str:
     times = "taken in order from January" if chosen.time is None else f"times from column {table.name(chosen.time)}"
     extra = [
         f"{what} from column {table.name(k)}"
         for what, k in (("days", chosen.day), ("years", chosen.year))
         if k is not None
     ]
-    reading = table.reading or ", ".join([f"values from column {table.name(chosen.value)}", times, *extra])
+    return table.reading or ", ".join([f"values from column {table.name(chosen.value)}", times, *extra])
+
+
+def _left(table: Table) -> str:
     left = "; ".join(f"{_rows(numbers)} ({reason})" for reason, numbers in table.left_out.items())
+    return f"Left out: {left or 'none'}."
+
+
+def _account(table: Table, chosen: Columns, calendar: Calendar, years: int) -> str:
     averaged = f", averaged over {years} years" if years > 1 else ""
     used = len({row.number for row in table.rows})
     cut = f"{len(table.rows)} values in {used} row{'s' * (used > 1)} give {calendar.parts} {unit_of(calendar.parts)}s"
-    return " ".join([f"{reading}. {cut}{averaged}. Left out: {left or 'none'}.", *calendar.notes])
+    return " ".join([f"{_columns_read(table, chosen)}. {cut}{averaged}.", _left(table), *calendar.notes])

@@ -30,33 +30,35 @@ class Columns(NamedTuple):
 def choose(table: Table, options: Options) -> Columns:
     """The columns. Where each year has a column of values, the table is first stacked into one."""
     samples = {column: cells for column in table.columns if (cells := table.sample(column))}
+    each = None if options.each is None else table.column(options.each, "each")
     if table.value is not None:
         others = {column: cells for column, cells in samples.items() if column not in (table.time, table.value)}
         return Columns(table.time, table.value, _year(table, others, spare=True))
     value = None if options.value is None else table.column(options.value, "value")
     time = None if options.time is None else table.column(options.time, "time")
-    if value is not None and value == time:
-        raise ModelError("time and value name the same column", remedy="Give each its own.")
+    if value is not None and value == time or each is not None and each in (time, value):
+        raise ModelError("two of time, value and each name the same column", remedy="Give each its own.")
     if len(samples) == 1 and time is None and value in (None, *samples):
         (only,) = samples
         if value is None and words.unit(table.header[only]):
             raise _no_values(table, only)
         return Columns(None, only)
     free = {column: cells for column, cells in samples.items() if column not in (time, value)}
-    clocks = [column for column, cells in free.items() if _is_time(table.header[column], cells)]
+    clocks = [column for column, cells in free.items() if column != each and _is_time(table.header[column], cells)]
     numeric = [column for column, cells in free.items() if column not in clocks and _is_numeric(cells)]
     day = _day_of_month(table, free, [*clocks, *([] if time is None else [time])])
     spare = len(numeric) + (value is not None) + (time is not None or bool(clocks)) > 2
     year = _year(table, {column: cells for column, cells in free.items() if column not in clocks}, spare=spare)
-    numeric = [column for column in numeric if column != year]
+    labelling = {each, *(table.column(name, "where") for name in options.where)}
+    numeric = [column for column in numeric if column != year and column not in labelling]
     if time is None:
-        time = _time(table, [column for column in clocks if column != day], numeric, options)
+        time = _time(table, [column for column in clocks if column != day], numeric, options, each)
     day = day if _is_months(table.header[time], samples.get(time, [])) else None
     if value is None:
         numeric = [column for column in numeric if column != time]
         if (value := _value(table, numeric)) is None:
             return _stacked(table, time, numeric, day)
-        _check_not_labels(table, value, [k for k in table.columns if k not in (time, value, year, day)])
+        _check_not_labels(table, value, [k for k in table.columns if k not in (time, value, year, day, each)])
     return Columns(time, value, year, day)
 
 
@@ -109,14 +111,14 @@ def _is_row_count(table: Table, column: int) -> bool:
     return len(numbers) >= len(table.rows) - 1 and numbers == sorted(set(numbers))
 
 
-def _time(table: Table, clocks: list[int], numeric: list[int], options: Options) -> int:
+def _time(table: Table, clocks: list[int], numeric: list[int], options: Options, each: int | None) -> int:
     if len(clocks) == 2 and _say_the_same(table.rows, *clocks):
         return clocks[0]
     if not clocks:
         numeric = [k for k in numeric if not _is_row_count(table, k) or len(numeric) < 3]
         labelled = [k for k in numeric if _mostly([label(cell) for cell in table.sample(k)])]
         clocks = [k for k in labelled if _counts_parts(table, k, options.parts)] or labelled[:1]
-        clocks += [k for k in table.columns if clocks and _names_each_row(table, k)]
+        clocks += [k for k in table.columns if clocks and k != each and _names_each_row(table, k)]
     if len(clocks) > 1:
         cause = f"the columns {listed(map(table.name, clocks))} could each hold the times"
         raise ModelError(cause, remedy=f"Choose one, as in time = {table.name(clocks[0])}.")

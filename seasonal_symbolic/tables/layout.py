@@ -83,9 +83,8 @@ def _top(rows: Sequence[Row], options: Options) -> tuple[int | None, int]:
     """The place of the header, if there is one, and that of the first row of the body."""
     fits = [_is_data(row) for row in rows[: _TOP + 3]]
     start = next((k for k in range(len(fits)) if fits[k : k + 3] == [True] * 3), fits.index(True) if any(fits) else 0)
-    stated = {
-        words.folded(str(name)) for name in (options.time, options.value, *options.where) if isinstance(name, str)
-    }
+    names = (options.time, options.value, options.each, *options.where)
+    stated = {words.folded(name) for name in names if isinstance(name, str)}
     filled = sum(map(bool, rows[start].cells))
 
     def merit(place: int) -> tuple[int, bool, int, int]:
@@ -198,6 +197,7 @@ def _turned(table: Table, across: list[int], options: Options) -> Table:
         if across[0] < column < across[-1] and table.sample(column) and not words.is_total(table.header[column]):
             cause = f"the header {quoted(table.header[column])} of column {column + 1} is not a month, a week or a date"
             raise ModelError(cause, remedy="Correct it, or remove the column.")
+    is_chosen = options.where or options.each is not None
     if options.value is not None:
         wanted = words.folded(str(options.value))
         rest = [row for row in table.rows if all(words.folded(row.cell(k)) != wanted for k in others)]
@@ -205,10 +205,10 @@ def _turned(table: Table, across: list[int], options: Options) -> Table:
             cause = f"time runs across the table, and no row is named {quoted(options.value)}"
             raise ModelError(cause, remedy="Remove the key value, or give it a row's name.")
         table.leave_out(rest, "not chosen")
-    elif not options.where:
+    elif not is_chosen:
         totals = [row for row in table.rows if any(words.is_total(row.cell(k)) for k in others if k < across[0])]
         table.leave_out(totals if _are_summed_up(table, totals, across) else [], "totals")
-    before = [k for k in others if k < across[0] or options.where or _tells_rows_apart(table, k)]
+    before = [k for k in others if k < across[0] or is_chosen or _tells_rows_apart(table, k)]
     rows = [
         Row(row.number, (*(row.cell(k) for k in before), table.header[column], row.cell(column)))
         for row in table.rows

@@ -1,5 +1,7 @@
 """The keys that say how a table is to be read."""
 
+import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -22,6 +24,7 @@ class Options:
     time: str | int | None = None
     value: str | int | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
+    each: str | int | None = None
     sheet: str | int | None = None
     dates: str | None = None
     decimal: str | None = None
@@ -31,7 +34,7 @@ class Options:
     encoding: str | None = None
 
     def __post_init__(self) -> None:
-        for key in ("time", "value", "sheet", "encoding"):
+        for key in ("time", "value", "each", "sheet", "encoding"):
             given = getattr(self, key)
             if given is not None and not isinstance(given, str) and (key == "encoding" or type(given) is not int):
                 raise ModelError("this is not a name", key=key, remedy="Give one name, in quotes.")
@@ -50,6 +53,21 @@ class Options:
         if isinstance(self.missing, list | tuple):
             return list(self.missing)
         return [] if self.missing is None else [self.missing]
+
+
+def written_where(where: Mapping[str, Any]) -> str:
+    """The key as a model file takes it.
+
+    >>> print(written_where({"site": 'The "Bay"', "trap no.": 2}))
+    where = { site = "The \\"Bay\\"", "trap no." = 2 }
+    """
+
+    def written(given: Any) -> str:
+        return json.dumps(given, ensure_ascii=not given.isprintable()) if isinstance(given, str) else str(given)
+
+    keys = [name if re.fullmatch(r"\w+", str(name), re.ASCII) else written(name) for name in where]
+    pairs = (f"{key} = {written(cell)}" for key, cell in zip(keys, where.values(), strict=True))
+    return f"where = {{ {', '.join(pairs)} }}"
 
 
 def _is_cell(given: Any) -> bool:

@@ -12,6 +12,7 @@ from sympy.core.symbol import Str
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.arithmetic import approximate, substitute
 from seasonal_symbolic.language.functions import PERIOD
+from seasonal_symbolic.language.names import quoted
 from seasonal_symbolic.language.nodes import TIME, Pieces, Tabulated
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.tables import curves
@@ -60,6 +61,8 @@ class Reading:
 
     def summary(self) -> str:
         """What was read and left out, the shape, the mean and the first harmonic."""
+        if self._data._sites:
+            return f"Data {self.name} from {self._data._account} The shape is {quoted(self._data.shape)}."
         mean, first = float(self.mean), complex(self._curve.first)
         harmonic = "no first harmonic"
         if abs(first) > 1e-30 * float(max(map(abs, self._data.values))):
@@ -81,6 +84,7 @@ class Reading:
 
     def _title(self) -> str | None:
         notes = [f"{self.name}: the points are the counts times the death rate"] * (self._data.shape == "emergence")
+        notes += [f"{self.name} for {label}" for label in list(self._data._sites)[:1]]
         return "; ".join(notes + ["t in periods"] * (not self._period.is_number)) or None
 
     def _drawing(self) -> tuple[tuple[list[float], list[float]], tuple[list[float], list[float]]]:

@@ -2,21 +2,23 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, fields
 from fractions import Fraction
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.arithmetic import exact
 from seasonal_symbolic.language.keys import check_keys
-from seasonal_symbolic.language.names import quoted
+from seasonal_symbolic.language.names import listed, quoted
 from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.tables.averages import Averages, average
 from seasonal_symbolic.tables.calendar import check_whole_periods
 from seasonal_symbolic.tables.cells import Row, Sheet, Typed, check_size, read_sheet
 from seasonal_symbolic.tables.layout import Table, find_table
-from seasonal_symbolic.tables.options import MAX_PARTS, Options, check_choice
+from seasonal_symbolic.tables.options import MAX_PARTS, Options, check_choice, written_where
 
 MAX_HARMONICS = 50
 RECONSTRUCTIONS = ("population", "emergence")
@@ -45,6 +47,10 @@ class Data:
     harmonics: int | None
     death_rate: Any
     _account: str
+    _sites: Mapping[str, Averages]
+    """With `each`, the season of each label. `values` are then those of the first."""
+    _options: Options | None = None
+    _file: str = ""
 
     def __init__(
         self,
@@ -60,10 +66,10 @@ class Data:
     ) -> None:
         if not isinstance(values, Averages):
             values = _from_arrays(values, times, Options(dates=dates, parts=parts, repeats=repeats, missing=()))
-        _check_shape(shape, harmonics, death_rate, values.values)
-        vars(self).update(
-            values=values.values, shape=shape, harmonics=harmonics, death_rate=death_rate, _account=values.account
-        )
+        for season in values.sites.values() or [values]:
+            _check_shape(shape, harmonics, death_rate, season.values)
+        vars(self).update(values=values.values, _account=values.account, _sites=values.sites)
+        vars(self).update(shape=shape, harmonics=harmonics, death_rate=death_rate)
 
     @staticmethod
     def read(
@@ -88,11 +94,28 @@ class Data:
         try:
             sheet = read_sheet(path, sheet=options.sheet, encoding=options.encoding)
             name += f", sheet {quoted(sheet.name)}" if sheet.name else ""
-            values, account = average(find_table(sheet, options), sheet, options)
+            found = average(find_table(sheet, options), sheet, options)
         except ModelError as error:
             error.cause = f"{name}: {error.cause}"
             raise
-        return Data(Averages(values, f"{name}: {account}"), shape=shape, harmonics=harmonics, death_rate=death_rate)
+        found = found._replace(account=f"{name}: {found.account}")
+        data = Data(found, shape=shape, harmonics=harmonics, death_rate=death_rate)
+        vars(data).update(_options=options, _file=name)
+        return data
+
+    def _at(self, label: str) -> "Data":
+        """The season of one label. A table without `each` has the same for all."""
+        if not self._sites:
+            return self
+        season = self._sites[label]
+        season = season._replace(account=f"{self._file}, for {quoted(label)}: {season.account}")
+        return Data(season, shape=self.shape, harmonics=self.harmonics, death_rate=self.death_rate)
+
+    def _led_by(self, label: str) -> "Data":
+        """With the values of this label, so that all the tables of a model show the same site."""
+        led = copy(self)
+        vars(led).update(values=self._sites[label].values, _sites={label: self._sites[label], **self._sites})
+        return led
 
     def __repr__(self) -> str:
         return f"Data from {self._account}"
@@ -114,6 +137,34 @@ def from_keys(keys: Any, folder: Path, key: str) -> Data:
     except ModelError as error:
         error.key = f"{key}.{error.key}" if error.key else key
         raise
+
+
+def labels(tables: Mapping[str, Data]) -> tuple[str, ...]:
+    """The labels of the tables that have `each`, in the order of the first."""
+    return next((tuple(table._sites) for table in tables.values() if table._sites), ())
+
+
+def check_same_labels(tables: Mapping[str, Data]) -> None:
+    labelled = {name: table._sites for name, table in tables.items() if table._sites}
+    for (name, own), (other, theirs) in permutations(labelled.items(), 2):
+        if lacking := [label for label in theirs if label not in own]:
+            cause = f"the table has no rows for {listed(map(quoted, lacking), 6)}, which data.{other} has"
+            remedy = "Give both tables the same labels, spelt alike."
+            raise ModelError(cause, key=f"data.{name}", remedy=remedy)
+
+
+def check_one_season(tables: Mapping[str, Data]) -> None:
+    """Refuse tables that have `each`, and spell out the `where` that takes its place."""
+    if not (found := labels(tables)):
+        return
+    changes = {}
+    for name, table in tables.items():
+        if table._sites and table._options:
+            where = written_where({**table._options.where, str(table._options.each): found[0]})
+            changes[f"data.{name}"] = f"{where} in [data.{name}]"
+    cause = f"the model has a season for each of {listed(map(quoted, found), 6)}, and only sweep takes them all"
+    remedy = f"To choose one, remove each, and write {' and '.join(changes.values())}."
+    raise ModelError(cause, key=f"{next(iter(changes))}.each", remedy=remedy)
 
 
 def _check_shape(shape: str, harmonics: int | None, death_rate: Any, values: Sequence[Fraction]) -> None:
