@@ -6,8 +6,11 @@
 3.388918
 """
 
+from functools import cache as _cache
 from importlib import import_module
 from typing import Any
+
+from seasonal_symbolic.numerics import turns as _turns
 
 # Each name is imported on first use, so that the command line starts without SymPy.
 _HOMES = {
@@ -35,7 +38,16 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    with _turns.TURN:
+        found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return found if isinstance(found, type) else _in_turn(found)
+
+
+@_cache
+def _in_turn(function: Any) -> Any:
+    locked = _turns.in_turn(function)
+    locked.__module__ = __name__  # Where pickle will look for it.
+    return locked
 
 
 def __dir__() -> list[str]:

@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Collection, Mapping, Sequence, Sized
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.names import canonical, listed
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import missing
+from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.tables.cells import Row, Sheet, read_sheet
 from seasonal_symbolic.tables.numerals import is_number, numbers
 
@@ -113,46 +115,66 @@ def _floats(name: str, given: Any) -> np.ndarray:
 
 def _table(model: Model, rows: Any) -> Plan:
     known = {canonical(symbol.name) for symbol in (*model.parameters, *model.relations)}
-
-    def is_parameter(name: str) -> bool:
-        return canonical(name.strip()) in known
-
     if isinstance(rows, str | os.PathLike):
-        columns = _read(Path(rows), is_parameter)
+        columns = _read(Path(os.path.expanduser(rows)), known)
     elif callable(getattr(rows, "items", None)):
         columns = {str(name): column for name, column in rows.items()}
     else:
         raise ModelError("it is neither a file nor a mapping of columns")
-    given = _named(model, {name: column for name, column in columns.items() if is_parameter(name)})
+    meant = _parameters(list(columns), known)
+    if len(set(meant.values())) < len(meant):
+        raise ModelError("a parameter is given twice, in two spellings", remedy="Give it once.")
+    given = _named(model, {meant[name]: columns[name] for name in meant})
     if not given:
         remedy = f"Head a column with one of {listed([symbol.name for symbol in model.parameters])}."
         raise ModelError("no column is named after a parameter", remedy=remedy)
     axes = {name: _floats(name, column) for name, column in given.items()}
-    labels = {name: column for name, column in columns.items() if not is_parameter(name)}
+    labels = {name: column for name, column in columns.items() if name not in meant}
     if empty := [name for name, axis in axes.items() if not np.isfinite(axis).any()]:
         raise ModelError(f"the column {empty[0]} holds no number")
     if len({len(column) if isinstance(column, Sized) else -1 for column in (*axes.values(), *labels.values())}) > 1:
         raise ModelError("the columns differ in length")
-    return Plan(axes, {name: list(map(str, column)) for name, column in labels.items()}, False)
+    texts = {name: [printable(str(cell)) for cell in column] for name, column in labels.items()}
+    return Plan(axes, texts, False)
 
 
-def _read(path: Path, is_parameter: Callable[[str], bool]) -> dict[str, Any]:
+def _parameters(header: Sequence[str], known: Collection[str]) -> dict[str, str]:
+    """The parameter that each header names.
+
+    Letter case may differ. But N and n are often two things, so a short name must keep its case if the header has
+    small letters and names another parameter exactly.
+    """
+    found = {name: canonical(name.strip()) for name in header if canonical(name.strip()) in known}
+    is_loose, free = not found or "".join(header).isupper(), set(known) - set(found.values())
+    for name in header:
+        if name not in found and (is_loose or len(name.strip()) > 2):
+            matches = sorted(other for other in free if other.lower() == canonical(name.strip().lower()).lower())
+            if len(matches) > 1:
+                raise ModelError(f"the column {name} may be {' or '.join(matches)}", remedy="Spell it as one of them.")
+            found.update((name, match) for match in matches)
+    return {name: found[name] for name in header if name in found}
+
+
+def _read(path: Path, known: Collection[str]) -> dict[str, Any]:
     """The columns under the first row that names a parameter. A parameter's cell that holds no number is NaN."""
     with located(file=str(path)):
         sheet = read_sheet(path)
         rows = [row for row in sheet.rows if not row.is_comment]
-        first = next((k for k, row in enumerate(rows) if any(map(is_parameter, row.cells))), None)
+        top = next((k for k, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
+        # A title may read "Beta", so above the first numbers an exact name comes before one in capitals.
+        exact = (k for k, row in enumerate(rows[:top]) if any(canonical(cell) in known for cell in row.cells))
+        first = next(chain(exact, (k for k, row in enumerate(rows) if _parameters(row.cells, known))), None)
         if first is None:
             return {}
         header, body = rows[first].cells, rows[first + 1 :]
         if long := next((row for row in body if any(row.cells[len(header) :])), None):
             remedy = "Head every column, and write no decimal commas where commas divide the cells."
             raise ModelError(f"row {long.number} has more cells than the header", remedy=remedy)
-        columns: dict[str, Any] = {}
+        columns, meant = dict[str, Any](), _parameters(header, known)
         for index, name in enumerate(header):
             if name and name in columns:
                 raise ModelError(f"two columns are named {name}", remedy="Rename one.")
-            if is_parameter(name):
+            if name in meant:
                 columns[name] = _numbers(body, index, sheet)
             elif name or any(row.cell(index) for row in body):
                 columns[name or f"column {index + 1}"] = [row.cell(index) for row in body]

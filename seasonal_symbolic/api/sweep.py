@@ -16,6 +16,7 @@ from seasonal_symbolic.api.quantity import AVERAGED, Quantity
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count
+from seasonal_symbolic.numerics.turns import TURN
 from seasonal_symbolic.output import plots
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Table
@@ -192,7 +193,7 @@ def sweep(
     True
     """
     quantity = Quantity(model, type, growth)
-    with located(file=model.source):
+    with TURN, located(file=model.source):
         job = Job(model, type, growth, check_count(digits, "digits", 1, MAX_DIGITS))
         order = check_count(order, "order", 0, MAX_ORDER)
         if executor is not None and not callable(getattr(executor, "submit", None)):

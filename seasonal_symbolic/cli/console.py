@@ -1,18 +1,21 @@
 """What goes to standard output, what goes to standard error, and the exit status."""
 
 import functools
+import inspect
 import os
 import shutil
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, get_args
 
 from typer import Exit
+from typer.models import ArgumentInfo
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.display import fell_short
+from seasonal_symbolic.output.files import begin_run
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model
@@ -28,6 +31,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        _check_given(command, arguments)
+        begin_run()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default" if os.environ.get(DEBUG) else "ignore")
@@ -55,6 +60,15 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             _stop(f"Internal error ({cause}). Please report it; {DEBUG}=1 shows where it arose.", INTERNAL_ERROR)
 
     return run
+
+
+def _check_given(command: Callable[..., None], arguments: dict[str, Any]) -> None:
+    """With a recent click, typer 0.16 lets a command run without what it requires."""
+    for name, parameter in inspect.signature(command).parameters.items():
+        if parameter.default is parameter.empty and arguments[name] in (None, []):
+            declared = get_args(parameter.annotation)[-1]
+            what = f"argument '{declared.metavar}'" if isinstance(declared, ArgumentInfo) else f"option '--{name}'"
+            _stop(f"Error: Missing {what}. Add -h for help.", BAD_INPUT)
 
 
 def present(

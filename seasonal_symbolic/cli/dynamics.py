@@ -41,8 +41,8 @@ def simulate(
     """Follow the nonlinear epidemic to its final size."""
     only_with("--output", output, column=column or None, log=log)
     amounts = assignments(initial, "--initial", "NAME=VALUE, such as I=1")
-    check_output(output)
     model = load(source, settings)
+    check_output(output)
     result = ss.simulate(model, initial=amounts, at=_dates(at), until=until, points=points, orbit=orbit)
     present(result, model, json=json, output=output, columns=column or None, log=log)
 
@@ -61,8 +61,8 @@ def extinction(
 ) -> None:
     """Compute the chance that introduced cases die out."""
     counts = assignments(introduce, "--introduce", "NAME=COUNT, such as I=1")
-    check_output(output)
     model = load(source, settings)
+    check_output(output)
     dates = None if at is None else _dates(at)
     result = ss.extinction(model, introduce=counts, at=dates, births=birth or (), moves=move or ())
     present(result, model, json=json, output=output)

@@ -79,7 +79,7 @@ def report(
     """Write the whole derivation as a document."""
     from seasonal_symbolic.output.writer import check_document
 
-    check_document(output)
     model = load(source, settings)
+    check_document(output)
     result = ss.report(model, order=order, digits=digits, type=type, growth=growth)
     present(result, model, json=json, output=output, export="")

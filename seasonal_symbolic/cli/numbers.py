@@ -53,8 +53,8 @@ def solve(
     over_time = eigenfunction or reproductive_value
     at_most_one(eigenfunction=eigenfunction, reproductive_value=reproductive_value, certify=certify, size=size)
     only_with("--eigenfunction or --reproductive-value", over_time, points=points, output=output)
-    check_output(output)
     model = load(source, settings)
+    check_output(output)
     result = ss.solve(model, digits=digits, method=method, size=size, type=type, growth=growth, certify=certify)
     if over_time:
         if points is None:
@@ -109,8 +109,8 @@ def sweep(
     """Compute R0 along a curve, over a map, or for a table."""
     at_most_one(vary=vary or None, rows=rows)
     ranges = assignments(vary, "--vary", "NAME=LOW:HIGH:COUNT, such as epsilon=0:1:101")
-    check_output(output)
     model = load(source, settings)
+    check_output(output, rows)
     with _pool(jobs) as executor:
         result = ss.sweep(
             model, ranges or None, rows=rows, digits=digits, order=order, type=type, growth=growth, executor=executor

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.output.files import is_table_file
+from seasonal_symbolic.output.files import is_table_file, protect
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model
@@ -83,8 +83,10 @@ def only_with(needed: str, is_there: object, **given: object) -> None:
         raise ModelError(f"it has no effect without {needed}", key=names[0], remedy="Add that, or leave it out.")
 
 
-def check_output(output: str | None) -> None:
-    """Refuse a table or a plot that could not be written, before the work is done."""
+def check_output(output: str | None, unread: str | None = None) -> None:
+    """Refuse a table or a plot that could not be written, before the work is done. Load the model first."""
+    if unread is not None:
+        protect(unread)
     if output is not None:
         is_table_file(output)
 

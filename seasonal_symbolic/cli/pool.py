@@ -5,16 +5,20 @@ fails the task in hand and every later one.
 """
 
 import signal
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
 from typing import Any
+
+WINDOWS_JOBS = 61
+"""The most processes that a pool takes on Windows."""
 
 _interrupts: list[int] = []
 
 
 class Pool(ProcessPoolExecutor):
     def __init__(self, jobs: int) -> None:
-        super().__init__(jobs, initializer=_defer_interrupts)
+        super().__init__(min(jobs, WINDOWS_JOBS) if sys.platform == "win32" else jobs, initializer=_defer_interrupts)
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future:
         return super().submit(_interruptible, function, *arguments, **options)

@@ -12,11 +12,13 @@ from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.numerics.evaluate import float_values, run
 from seasonal_symbolic.numerics.precision import check_digits, to_rational
 from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.numerics.turns import methods_in_turn
 
 _TRUSTED = 2e-13
 """A double-precision value that rounding errors move by more than this, relatively, is computed again in balls."""
 
 
+@methods_in_turn
 class Function:
     """A formula to call with its `arguments`, by position or by name. Those left out take their default values."""
 

@@ -12,6 +12,7 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq, fmpz
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.turns import TURN
 
 MAX_DIGITS = 10_000
 EXACT = 10**9
@@ -24,13 +25,14 @@ _ROUNDINGS = {"nearest": decimals.ROUND_HALF_EVEN, "down": decimals.ROUND_FLOOR,
 @contextmanager
 def working(digits: int, terms: int | None = None) -> Iterator[None]:
     """Work to this many digits in FLINT and mpmath, and keep this many terms of FLINT's power series."""
-    before = ctx.prec, ctx.cap, mp.mp.prec
-    ctx.prec = mp.mp.prec = int(digits * _BITS_PER_DIGIT) + 8
-    ctx.cap = ctx.cap if terms is None else terms
-    try:
-        yield
-    finally:
-        ctx.prec, ctx.cap, mp.mp.prec = before
+    with TURN:
+        before = ctx.prec, ctx.cap, mp.mp.prec
+        try:
+            ctx.prec = mp.mp.prec = int(digits * _BITS_PER_DIGIT) + 8
+            ctx.cap = ctx.cap if terms is None else terms
+            yield
+        finally:
+            ctx.prec, ctx.cap, mp.mp.prec = before
 
 
 def working_digits() -> int:

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from seasonal_symbolic.numerics.turns import methods_in_turn
+
 if TYPE_CHECKING:
     from seasonal_symbolic.output.document import Block
 
 
+@methods_in_turn
 class Displayed:
     """A result that states what it has to show in `blocks`. Its warnings, if any, are shown after them."""
+
+    def __init_subclass__(cls) -> None:
+        methods_in_turn(cls)
 
     def blocks(self) -> list[Block]:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""Output files, written whole or not at all."""
+"""Output files, written whole or not at all, and never over an input."""
 
 import csv
 import io
@@ -7,13 +7,34 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.output.characters import printable
 
 PathLike = str | os.PathLike[str]
 PICTURES = (".png", ".pdf", ".svg")
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+_inputs: set[str] = set()
+"""The real path of every file that this run has read. In Python, a run lasts as long as the process."""
+
+
+def protect(path: PathLike) -> None:
+    """Note a file that is read, so that no output takes its place."""
+    with suppress(ValueError):  # Such a path names no file.
+        _inputs.add(os.path.realpath(os.path.expanduser(path)))
+
+
+def begin_run() -> None:
+    _inputs.clear()
+
+
+def _is_input(path: Path) -> bool:
+    """By the file's identity, which links, letter case and other spellings of the path leave the same."""
+    if not os.path.isfile(path):
+        return False
+    return any(os.path.exists(other) and os.path.samefile(path, other) for other in tuple(_inputs))
 
 
 def check_destination(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
@@ -25,6 +46,8 @@ def check_destination(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
         raise _refusal(path, "it is a folder", "Give a file name.")
     if not os.path.isdir(path.parent):
         raise _refusal(path, f"there is no folder {path.parent}", "Create the folder, or choose another.")
+    if _is_input(path):
+        raise _refusal(path, "it has been read as an input, which would be lost", "Choose another name.")
     if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
         raise _refusal(path, "permission is denied", "Choose another place.")
     return path
@@ -65,6 +88,7 @@ def _replace(path: Path, data: bytes) -> None:
         if path.exists():
             shutil.copymode(path, draft)
         os.replace(draft, path)
+        _inputs.discard(str(path))  # An input of this name had been deleted.
     finally:
         draft.unlink(missing_ok=True)
 
@@ -74,7 +98,7 @@ def _cell(value: object) -> str:
         return ""
     if not isinstance(value, str):
         return str(value)
-    text = value.replace("\r", " ")
+    text = printable(value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text) else text
 
 

@@ -97,7 +97,7 @@ def _trimmed(cell: str) -> str:
     cell = cell.strip()
     if cell.isascii() and cell[:1] not in "'\"=":
         return cell
-    return re.sub("[\u200b-\u200f\u202a-\u202e\u2060]", "", cell).removeprefix("=").strip("\"'“”‘’").strip()
+    return re.sub("[\u200b-\u200f\u202a-\u202e\u2060]|^=(?=[\"'“‘])", "", cell).strip("\"'“”‘’").strip()
 
 
 def _delimiter(sample: Sequence[str]) -> str:

@@ -15,7 +15,7 @@ from seasonal_symbolic.tables.numerals import is_number
 from seasonal_symbolic.tables.options import Options
 
 _ROW_COUNTS = ("", "no", "nr", "id", "index", "row", "unnamed: 0")
-_NUMBER_LIKE = re.compile(r"[-+−<>~≈(]?\s?[.,]?\d")
+_NUMBER_LIKE = re.compile(r"[-+−<>~≈=(]?\s?[.,]?\d")
 
 
 class Columns(NamedTuple):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import quoted
+from seasonal_symbolic.output.files import protect
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +33,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             f"{quoted(path, 300)} cannot be read: {getattr(error, 'strerror', error)}",
             remedy="Check the path and the permissions.",
         ) from None
+    protect(path)
     if len(content) > limit:
         raise ModelError(
             f"the file is larger than the limit of {limit // 10**6} MB", remedy="Remove what is not needed."

@@ -39,6 +39,7 @@ def label(cell: str) -> Label | None:
     """
     if len(cell) > 60:
         return None
+    cell = cell.removeprefix("=")
     if whole := re.fullmatch(r"([0-9]{1,8})(?:[.,](?:0{0,2}|0{4,}))?", cell):
         return Label("number", None, (int(whole[1]),))
     if re.fullmatch(r"[0-9]\.[0-9]+e\+0[0-7]", cell) and float(cell).is_integer():

@@ -29,7 +29,7 @@ _NUMERALS = {
 
 @lru_cache(maxsize=2**16)
 def _read(text: str, mark: str) -> Fraction | None:
-    text = text.translate(_PLAIN)
+    text = text.removeprefix("=").lstrip().translate(_PLAIN)
     if len(text) > MAX_LENGTH or not _NUMERALS[mark].fullmatch(text) or text.count(mark) > 1:
         return None
     return Fraction(text.replace(" ", "").replace("," if mark == "." else ".", "").replace(mark, "."))

@@ -15,6 +15,7 @@ from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.names import quoted
 from seasonal_symbolic.language.nodes import TIME, Pieces, Tabulated
 from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.numerics.turns import methods_in_turn
 from seasonal_symbolic.tables import curves
 from seasonal_symbolic.tables.averages import runs, unit_of
 from seasonal_symbolic.tables.source import Data
@@ -33,6 +34,7 @@ _DRAWN = {
 }
 
 
+@methods_in_turn
 @dataclass(frozen=True, repr=False)
 class Reading:
     """The curve that a model makes of its data.

@@ -14,6 +14,7 @@ from seasonal_symbolic.language.arithmetic import exact
 from seasonal_symbolic.language.keys import check_keys
 from seasonal_symbolic.language.names import listed, quoted
 from seasonal_symbolic.numerics.precision import check_count
+from seasonal_symbolic.numerics.turns import methods_in_turn
 from seasonal_symbolic.tables.averages import Averages, average
 from seasonal_symbolic.tables.calendar import check_whole_periods
 from seasonal_symbolic.tables.cells import Row, Sheet, Typed, check_size, read_sheet
@@ -25,6 +26,7 @@ RECONSTRUCTIONS = ("population", "emergence")
 SHAPES = ("steps", "linear", "fourier", *RECONSTRUCTIONS)
 
 
+@methods_in_turn
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Data:
     """A season given by values at equal parts of the period, for the `data` of a model. `Data.read` takes a file.

@@ -1,6 +1,5 @@
 """The unit of work of a sweep: some points, each of which ends with a value or a reason."""
 
-import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from seasonal_symbolic.analysis.sweep.family import AVERAGED_DIGITS, Family
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import to_rational
+from seasonal_symbolic.numerics.turns import TURN
 from seasonal_symbolic.problem import validate
 from seasonal_symbolic.problem.reduce import Types, reduce
 from seasonal_symbolic.solvers import choose
@@ -18,12 +18,9 @@ from seasonal_symbolic.solvers import choose
 Columns = Mapping[str, np.ndarray]
 """For each varied parameter, its value at each point."""
 
-_TURN = threading.Lock()
-"""Threads of one process take turns, because they share mpmath's and FLINT's precision."""
-
 
 def in_turn(work: Callable[[Columns], "Outcome"], columns: Columns) -> "Outcome":
-    with _TURN:
+    with TURN:
         return work(columns)
 
 
