@@ -12,8 +12,10 @@ from sympy.core.symbol import Str
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.arithmetic import approximate, substitute
 from seasonal_symbolic.language.functions import PERIOD
+from seasonal_symbolic.language.names import quoted
 from seasonal_symbolic.language.nodes import TIME, Pieces, Tabulated
 from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.numerics.turns import methods_in_turn
 from seasonal_symbolic.tables import curves
 from seasonal_symbolic.tables.averages import runs, unit_of
 from seasonal_symbolic.tables.source import Data
@@ -32,6 +34,7 @@ _DRAWN = {
 }
 
 
+@methods_in_turn
 @dataclass(frozen=True, repr=False)
 class Reading:
     """The curve that a model makes of its data.
@@ -60,6 +63,8 @@ class Reading:
 
     def summary(self) -> str:
         """What was read and left out, the shape, the mean and the first harmonic."""
+        if self._data._sites:
+            return f"Data {self.name} from {self._data._account} The shape is {quoted(self._data.shape)}."
         mean, first = float(self.mean), complex(self._curve.first)
         harmonic = "no first harmonic"
         if abs(first) > 1e-30 * float(max(map(abs, self._data.values))):
@@ -81,6 +86,7 @@ class Reading:
 
     def _title(self) -> str | None:
         notes = [f"{self.name}: the points are the counts times the death rate"] * (self._data.shape == "emergence")
+        notes += [f"{self.name} for {label}" for label in list(self._data._sites)[:1]]
         return "; ".join(notes + ["t in periods"] * (not self._period.is_number)) or None
 
     def _drawing(self) -> tuple[tuple[list[float], list[float]], tuple[list[float], list[float]]]:
