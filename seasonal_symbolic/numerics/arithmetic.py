@@ -1,4 +1,4 @@
-"""The operations of the expression language, on balls (and their power series) and on NumPy arrays."""
+"""The operations of the expression language, on balls (and their power series), on arrays and on scalars."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from flint import acb, acb_series, arb, arb_series, ctx, fmpq
+
+from seasonal_symbolic.errors import PrecisionError
 
 Operations = dict[str, Callable[..., Any]]
 _SERIES = (arb_series, acb_series)
@@ -161,3 +163,70 @@ FLOATS: Operations = {
     "conjugate": np.conjugate,
     "Window": _float_window,
 }
+
+
+def _root(base: Any, exponent: Any) -> Any:
+    return np.power(np.where(exponent == np.round(exponent), base, np.maximum(base, 0)), exponent)
+
+
+def leads(lead: np.ndarray) -> np.ndarray:
+    """Where one branch of min or max holds, from its lead over the other along a panel, which is the last axis.
+
+    A panel ends where the branches tie, up to the error in that time. There the branch of its middle still holds.
+    """
+    middle = lead[..., lead.shape[-1] // 2, None]
+    return np.where(abs(lead) > 1e-6 * abs(middle), lead, middle) >= 0
+
+
+def _by_panel(sense: int) -> Callable[..., Any]:
+    def of_two(a: Any, b: Any) -> Any:
+        return np.where(leads(sense * np.atleast_1d(a - b).astype(float)), a, b)
+
+    return lambda *values: reduce(of_two, values)
+
+
+_BRANCHES: Operations = {"Max": _by_panel(1), "Min": _by_panel(-1), "Abs": lambda value: _by_panel(1)(value, -value)}
+ON_PANELS: Operations = FLOATS | _BRANCHES | {"Pow": _root}
+"""For a season that is known to be real: what stands under a root is negative only by rounding, and counts as 0."""
+
+
+def extended(kind: type, rules: Operations, plain: Operations = FLOATS) -> Operations:
+    """The operations on arrays, with these rules for arguments of another kind."""
+
+    def operation(name: str) -> Callable[..., Any]:
+        def apply(*arguments: Any) -> Any:
+            if kind not in map(type, arguments):
+                return plain[name](*arguments)
+            if name not in rules:
+                raise PrecisionError(f"{name} of something that varies cannot be followed through the period")
+            return rules[name](*arguments)
+
+        return apply
+
+    return {name: operation(name) for name in FLOATS}
+
+
+def _ball_root(base: arb, exponent: arb) -> arb:
+    return _power(base if base > 0 or exponent.is_integer() else base.max(0), exponent)
+
+
+def _elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments: np.frompyfunc(function, len(arguments), 1)(*arguments) if arguments else function()
+
+
+BALL_ARRAYS: Operations = {
+    name: function if name in ("Add", "Mul", "rational", "whole_power") else _elementwise(function)
+    for name, function in (BALLS | {"Pow": _ball_root}).items()
+} | _BRANCHES
+"""As `ON_PANELS`, for arrays of balls."""
+
+SCALARS: dict[str, Callable[[Any], float]] = {
+    **{name: getattr(math, name) for name in ("exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")},
+    "Add": sum,
+    "Mul": math.prod,
+    "Pow": lambda pair: math.pow(*pair),
+    "Abs": abs,
+    "Max": max,
+    "Min": min,
+}
+"""On Python's own floats. Each takes its one argument, or a tuple of its several."""

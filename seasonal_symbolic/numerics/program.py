@@ -1,26 +1,29 @@
-"""Expressions compiled to a list of steps, which run on balls or on arrays.
+"""Expressions compiled to a list of steps, which run in any arithmetic: balls, arrays, bounds, scalars.
 
 No text is generated or executed, so the size of a formula and the names in it do not matter.
 """
 
+import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.durations import Density, Survival, explicit
-from seasonal_symbolic.language.nodes import LOCAL, LargestRoot, Tabulated
+from seasonal_symbolic.language.nodes import LOCAL, LargestRoot, Pieces, Tabulated
 from seasonal_symbolic.numerics import limits
-from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, Operations, centre
+from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, SCALARS, Operations, centre
 from seasonal_symbolic.numerics.precision import to_arb, to_rational, working
 
 Environment = Mapping[sp.Symbol, Any]
 _JITTER = 2e-15
+_EXACT = ("symbol", "rational", "table", "limit")
 
 
 class _Step(NamedTuple):
@@ -49,37 +52,86 @@ class Program:
 
     def balls(self, environment: Environment) -> list[Any]:
         """The values at the working precision, from arb or acb balls or their power series."""
-        return self._run(environment, BALLS | {"limit": _Limit.ball, "table": _Table.ball})
+        return self._run(environment, BALLS, "ball")
 
     def floats(self, environment: Environment, jitter: np.random.Generator | None = None) -> list[Any]:
         """The values in double precision. With `jitter`, each step is off by a few units in the last place."""
+        return self.run(environment, FLOATS, jitter)
+
+    def run(self, environment: Environment, operations: Operations, jitter: np.random.Generator | None = None) -> list:
+        """The values in an arithmetic of arrays."""
 
         def disturbed(value: Any) -> Any:
             return value * (1 + jitter.uniform(-_JITTER, _JITTER)) if jitter else value
 
         with np.errstate(all="ignore"):
-            operations: Operations = {**FLOATS, "limit": _Limit.floats, "table": _Table.floats}
-            return self._run(environment, operations, disturbed if jitter else None)
+            return self._run(environment, operations, "floats", disturbed if jitter else None)
 
-    def _run(self, environment: Environment, operations: Operations, after: Callable | None = None) -> list[Any]:
+    def scalars(self, variables: Sequence[sp.Symbol], constants: Environment) -> Callable[[list[float]], list | None]:
+        """A function of the variables in Python's own floats, for an integrator that calls it thousands of times.
+
+        What holds no variable is worked out once, from the `constants` as balls. The function returns None where a
+        double cannot hold a step.
+        """
+        slots = {self._places[x]: k for k, x in enumerate(variables) if x in self._places}
+        fixed, steps = {}, []
+        blank: list[float] = []
+
+        def slot(value: float) -> int:
+            blank.append(value)
+            return len(variables) + len(blank) - 1
+
+        for place, step in self._needed:
+            if place in slots:
+                continue
+            if all(k in fixed for k in step.inputs):
+                ball = fixed[place] = self._apply(step, fixed, constants, BALLS, "ball")
+                slots[place] = slot(float(ball.real) if ball.imag == 0 else math.nan)
+                continue
+            inputs, name = [slots[k] for k in step.inputs], step.operation
+            if name == "whole_power":
+                inputs, name = [*inputs, slot(step.constants[0])], "Pow"
+            slots[place] = slot(math.nan)
+            steps.append((slots[place], SCALARS.get(name, lambda _: math.nan), itemgetter(*inputs)))
+        results, checked = [slots[place] for place in self._results], itemgetter(0, 0, *(step[0] for step in steps))
+
+        def function(point: list[float]) -> list[float] | None:
+            values = point + blank
+            try:
+                for target, operation, arguments in steps:
+                    values[target] = operation(arguments(values))
+            except (ArithmeticError, ValueError):
+                return None
+            return [values[place] for place in results] if not steps or math.isfinite(sum(checked(values))) else None
+
+        return function
+
+    def _run(self, environment: Environment, operations: Operations, kind: str, after: Callable | None = None) -> list:
         values: list[Any] = [None] * len(self._steps)
-        for place, (operation, inputs, constants) in self._needed:
-            if operation == "symbol":
-                if constants[0] not in environment:
-                    raise ModelError(f"{constants[0]} has no value", remedy="Give it one.")
-                values[place] = environment[constants[0]]
-            elif operation in ("limit", "table"):
-                values[place] = operations[operation](*constants, *[values[k] for k in inputs])
-            else:
-                value = operations[operation](*[values[k] for k in inputs], *constants)
-                values[place] = after(value) if after and operation != "rational" else value
+        for place, step in self._needed:
+            value = self._apply(step, values, environment, operations, kind)
+            values[place] = after(value) if after and step.operation not in _EXACT else value
         return [values[place] for place in self._results]
+
+    @staticmethod
+    def _apply(step: _Step, values: Any, environment: Environment, operations: Operations, kind: str) -> Any:
+        """`kind` names the method by which a table or a limit is evaluated."""
+        operation, inputs, constants = step
+        if operation in operations:
+            return operations[operation](*[values[k] for k in inputs], *constants)
+        if operation != "symbol":
+            return getattr(constants[0], kind)(*[values[k] for k in inputs])
+        if constants[0] not in environment:
+            raise ModelError(f"{constants[0]} has no value", remedy="Give it one.")
+        return environment[constants[0]]
 
     def _compile(self, node: sp.Basic) -> int:
         place = self._places.get(node)
         if place is None:
             if isinstance(node, Survival | Density):
                 place = self._compile(explicit(node))
+            elif node.is_Mul and (step := _logistic(node)) is not None:
+                place = self._compile(step)
             else:
                 self._steps.append(self._step(node))
                 place = len(self._steps) - 1
@@ -94,8 +146,10 @@ class Program:
             return _Step("rational", constants=(int(exact.p), int(exact.q)))
         if node.is_Pow and node.exp.is_Integer:
             return _Step("whole_power", (self._compile(node.base),), (int(node.exp),))
-        if isinstance(node, Tabulated | sp.Integral | sp.Sum | LargestRoot):
-            part = _Table(node) if isinstance(node, Tabulated) else _Limit(node)
+        if isinstance(node, Tabulated):
+            return _Step("table", tuple(map(self._compile, node.args[1:3])), (table_of(node.pieces),))
+        if isinstance(node, sp.Integral | sp.Sum | LargestRoot):
+            part = _Limit(node)
             return _Step(part.operation, tuple(map(self._compile, part.inputs)), (part,))
         name = type(node).__name__
         if name not in BALLS:
@@ -109,39 +163,62 @@ def compiled(*expressions: sp.Expr) -> Program:
     return Program(expressions)
 
 
-class _Table:
-    """A `Tabulated` function. Its inputs are the time, the period and the parameters of its pieces."""
+def _logistic(product: sp.Expr) -> sp.Expr | None:
+    """A product that holds exp(u)/(a + exp(u)), with 1/(a exp(-u) + 1) in its place, which cannot overflow."""
+    for top in (factor for factor in product.args if isinstance(factor, sp.exp)):
+        for bottom in (f for f in product.args if f.is_Pow and f.exp == -1 and f.base.is_Add and top in f.base.args):
+            others = (factor for factor in product.args if factor not in (top, bottom))
+            return sp.Mul(*others, 1 / ((bottom.base - top) * sp.exp(-top.args[0]) + 1), evaluate=False)
+    return None
 
-    operation = "table"
 
-    def __init__(self, node: Tabulated) -> None:
-        self.inputs, self.starts, self.pieces, self.symbols = node.args[1:3], node.pieces.starts, node.pieces.parts, ()
-        self.edges = np.array([float(start) for start in self.starts])
-        self.programs: dict[int, Program] = {}
+class Table:
+    """The pieces of a table, each a weighted sum of the same few functions of the time since it began."""
 
-    def program(self, index: int) -> Program:
-        if index not in self.programs:
-            self.programs[index] = Program([self.pieces[index]])
-        return self.programs[index]
+    def __init__(self, pieces: Pieces) -> None:
+        rows = [_by_function(part) for part in pieces.parts]
+        self.basis = tuple(dict.fromkeys(function for row in rows for function in row))
+        self._exact = pieces.starts, [[row.get(function, sp.S.Zero) for function in self.basis] for row in rows]
+        self._balls: tuple[int, np.ndarray, np.ndarray] | None = None
+        with working(20):
+            self.starts, self.weights = (array.astype(float) for array in self.balls())
 
-    def ball(self, time: Any, period: Any, *values: Any) -> Any:
+    def balls(self) -> tuple[np.ndarray, np.ndarray]:
+        """The starts and the weights (pieces, basis) at the working precision."""
+
+        def ball(number: sp.Expr) -> arb:
+            return to_arb(number) if number.is_Rational else compiled(number).balls({})[0]
+
+        if self._balls is None or self._balls[0] != ctx.prec:
+            starts, weights = (np.frompyfunc(ball, 1, 1)(np.array(each, object)) for each in self._exact)
+            self._balls = ctx.prec, starts, weights
+        return self._balls[1:]
+
+    def ball(self, time: Any, period: Any) -> Any:
+        starts, weights = self.balls()
         turns = (centre(time) / centre(period)).upper().floor()
         phase = (centre(time) / centre(period) - turns).upper()
-        index = bisect_right(self.starts, False, key=lambda start: bool(to_arb(start) > phase)) - 1
-        local = time / period - turns - to_arb(self.starts[index])
-        return self.program(index).balls({**dict(zip(self.symbols, values, strict=True)), LOCAL: local})[0]
+        index = bisect_right(starts, False, key=lambda start: bool(start > phase)) - 1
+        functions = compiled(*self.basis).balls({LOCAL: time / period - turns - starts[index]})
+        return sum(weight * function for weight, function in zip(weights[index], functions, strict=True))
 
-    def floats(self, time: Any, period: Any, *values: Any) -> np.ndarray:
-        time, period, *arrays = np.broadcast_arrays(time, period, *values)
+    def floats(self, time: Any, period: Any) -> np.ndarray:
         phase = np.mod(time / period, 1)
-        indices = np.searchsorted(self.edges, phase, side="right") - 1
-        local = np.asarray(phase - self.edges[indices])
-        result = np.empty(time.shape, np.result_type(float, *arrays))
-        for index in np.unique(indices):
-            inside = indices == index
-            environment = {symbol: array[inside] for symbol, array in zip(self.symbols, arrays, strict=True)}
-            result[inside] = self.program(int(index)).floats({**environment, LOCAL: local[inside]})[0]
-        return result
+        index = np.searchsorted(self.starts, phase, side="right") - 1
+        functions = compiled(*self.basis).floats({LOCAL: phase - self.starts[index]})
+        return sum(weights[index] * function for weights, function in zip(self.weights.T, functions, strict=True))
+
+
+table_of = lru_cache(maxsize=64)(Table)
+
+
+def _by_function(part: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """The constant that multiplies each function of `LOCAL`."""
+    found = {sp.S.One: sp.S.Zero}
+    for term in sp.Add.make_args(part):
+        weight, function = (term, sp.S.One) if term.is_Number else term.as_independent(LOCAL, as_Add=False)
+        found[function] = found.get(function, sp.S.Zero) + weight
+    return found
 
 
 class _Limit:
