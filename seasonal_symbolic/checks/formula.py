@@ -20,6 +20,7 @@ from seasonal_symbolic.numerics.precision import to_arb, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.problem.points import valid_points
 from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.series.conditions import of_problem
 from seasonal_symbolic.series.definitions import written_out
 from seasonal_symbolic.series.numeric import coefficients
 
@@ -45,8 +46,8 @@ def compare(model: Model, formula: Any, series: Formula, problem: Problem) -> Co
             remedy = "R0 is one number for the whole year: write it in the parameters alone."
             raise ModelError(f"it depends on {', '.join(others)}", remedy=remedy)
     values, order = model.require_values(), len(series.terms) - 1
-    problem = replace(problem, conditions=series.conditions)
-    equalities = sp.Tuple(*(each.expression for each in series.conditions if each.residual is not None))
+    problem = replace(problem, conditions=(*of_problem(problem), *series.conditions))
+    equalities = sp.Tuple(*(each.expression for each in problem.conditions if each.residual is not None))
     fixed = {*model.pinned, model.amplitude, *equalities.free_symbols}
     free = [symbol for symbol in model.parameters if symbol not in fixed]
     points = valid_points(problem, values, free, spread=1.1, count=_NEAR)

@@ -128,3 +128,16 @@ class LargestRoot(sp.Expr):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         expression, unknown = self.args[:2]
         return (-expression.diff(symbol) / expression.diff(unknown)).xreplace({unknown: self})
+
+
+class Equilibrium(sp.Expr):
+    """``Equilibrium(rates, unknowns, start, k)``: unknown k where the rates vanish, at a stable point near `start`."""
+
+    is_real = is_commutative = True
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return self.args[0].free_symbols - set(self.args[1])
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"equilibrium({self.args[1][self.args[3]].name})"

@@ -10,6 +10,7 @@ import sympy as sp
 from seasonal_symbolic.algebra.rational import vanishes
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.equilibria import is_evident
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
@@ -119,7 +120,7 @@ class Flows:
         if known is None:
             return None
         known = known or direction(bracket)
-        if not is_evident(known * bracket, self.model.values):
+        if bracket.has(TIME) or not is_evident(known * bracket, self.model.values):
             assume(known * bracket, Choice.SIGN, strict=False)
         return known
 
@@ -220,8 +221,9 @@ class Flows:
     def reductions(self, x: sp.Symbol) -> list[sp.Expr]:
         """The losses of x that are a multiple of one of its nonlinear gains, as u*beta*S*I is of beta*S*I."""
         gains = {gain for term in self.pieces[x] if direction(term) > 0 for gain in self._contacts(term, 1)}
-        losses = (term for term in self.pieces[x] if self.sense(term) == -1)
-        return [term for term in losses if any(_likeness(loss, gains) == 2 for loss in self._contacts(term, -1))]
+        pieces = (term for term in self.pieces[x] if gains and not self.is_linear(term))
+        like = (term for term in pieces if any(_likeness(loss, gains) == 2 for loss in self._contacts(term, -1)))
+        return [term for term in like if self.sense(term) == -1]
 
     def _check_stated(self, compartment: sp.Symbol, stated: sp.Expr) -> None:
         terms = self.equations.terms[compartment]

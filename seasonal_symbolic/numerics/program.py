@@ -14,10 +14,11 @@ from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.durations import Density, Survival, explicit
-from seasonal_symbolic.language.nodes import LOCAL, LargestRoot, Tabulated
+from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, LargestRoot, Tabulated
 from seasonal_symbolic.numerics import limits
 from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, Operations, centre
 from seasonal_symbolic.numerics.precision import to_arb, to_rational, working
+from seasonal_symbolic.numerics.roots import system_root
 
 Environment = Mapping[sp.Symbol, Any]
 _JITTER = 2e-15
@@ -94,7 +95,7 @@ class Program:
             return _Step("rational", constants=(int(exact.p), int(exact.q)))
         if node.is_Pow and node.exp.is_Integer:
             return _Step("whole_power", (self._compile(node.base),), (int(node.exp),))
-        if isinstance(node, Tabulated | sp.Integral | sp.Sum | LargestRoot):
+        if isinstance(node, Tabulated | sp.Integral | sp.Sum | LargestRoot | Equilibrium):
             part = _Table(node) if isinstance(node, Tabulated) else _Limit(node)
             return _Step(part.operation, tuple(map(self._compile, part.inputs)), (part,))
         name = type(node).__name__
@@ -151,12 +152,14 @@ class _Limit:
 
     def __init__(self, node: sp.Expr) -> None:
         self.node, self.inputs = node, tuple(node.free_symbols)
-        self.costly = not isinstance(node, LargestRoot)
+        self.costly = not isinstance(node, LargestRoot | Equilibrium)
 
     def ball(self, *values: Any) -> Any:
         environment = dict(zip(self.inputs, values, strict=True))
         if isinstance(self.node, LargestRoot):
             return self._root(environment)
+        if isinstance(self.node, Equilibrium):
+            return self._equilibrium(environment)
         *inner, (variable, low, high) = self.node.limits
         body = self.node.func(self.node.function, *inner) if inner else self.node.function
         if isinstance(self.node, sp.Integral):
@@ -177,6 +180,16 @@ class _Limit:
             return limits.largest_real_root(Program(coefficients).balls(environment))
         low = Program(floor or [-sp.oo]).balls(environment)[0]
         return limits.falling_root(_function(expression, unknown, environment), low)
+
+    def _equilibrium(self, environment: Environment) -> arb:
+        """NaN unless Newton's method reaches a zero that is positive and, by its Jacobian in doubles, stable."""
+        rates, unknowns, start, index = self.node.args
+        program, real = compiled(*rates), {symbol: ball.real for symbol, ball in environment.items()}
+        found = system_root(lambda x: program.balls(real | dict(zip(unknowns, x, strict=True))), [*map(to_arb, start)])
+        if found is None or not all(x > 0 for x in found[0]) or not all(x.imag == 0 for x in environment.values()):
+            return arb.nan()
+        stable = np.linalg.eigvals(np.array([list(map(float, row)) for row in found[1].tolist()])).real.max() < 0
+        return found[0][index] if stable else arb.nan()
 
     def floats(self, *arrays: Any) -> np.ndarray:
         def one(*values: Any) -> complex:

@@ -61,12 +61,14 @@ class State:
     """Uninfected compartments whose periodic disease-free state has no closed form.
 
     They obey ``d(compartment)/dt = derivatives[compartment]``, a closed system with conserved totals eliminated,
-    and follow its stable periodic solution. `rest` is the stable equilibrium at amplitude 0, where there is one
-    in closed form.
+    and follow its stable periodic solution. `rest` is the stable equilibrium at amplitude 0, for a series. It is worked
+    out when it is first read, which may refuse. It is None without an amplitude, and with `totals`.
     """
 
     derivatives: Mapping[sp.Symbol, sp.Expr]
-    rest: Mapping[sp.Symbol, sp.Expr] | None
+    rest: Mapping[sp.Symbol, sp.Expr] | None = field(compare=False)
+    totals: tuple[tuple[tuple[sp.Symbol, ...], sp.Expr], ...] = ()
+    """Where the equations leave the size of the state free: some compartments, and their sum at t = 0."""
 
 
 @dataclass(frozen=True)

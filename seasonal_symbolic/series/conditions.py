@@ -9,6 +9,7 @@ from seasonal_symbolic.algebra.rational import compact, vanishes
 from seasonal_symbolic.language.conditions import Choice, Condition, assume
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import TIME, Window
+from seasonal_symbolic.linearisation.rest import Rest
 from seasonal_symbolic.problem.conditions import sign_at
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.seasons.trigonometric import harmonics
@@ -18,11 +19,18 @@ from seasonal_symbolic.series.scope import seasons
 def with_conditions(formula: Formula, problem: Problem, recorded: Iterable[Condition]) -> Formula:
     """The formula with all its conditions, each once and as short as can be."""
     found: dict[sp.Expr, Condition] = {}
-    for condition in (*problem.conditions, *recorded):
+    for condition in (*of_problem(problem), *recorded):
         expression = _shortened(condition.expression, problem.period)
         if expression.free_symbols and (expression not in found or condition.strict):
             found[expression] = replace(condition, expression=expression)
     return replace(formula, conditions=tuple(found.values()))
+
+
+def of_problem(problem: Problem) -> tuple[Condition, ...]:
+    """Those that every series of the problem has: its own, and those of its state at amplitude 0."""
+    used = any(block.trimmed().state for block in problem.blocks()) if problem.state else False
+    rest = problem.state.rest if problem.state and used else None
+    return problem.conditions + (rest.conditions if isinstance(rest, Rest) else ())
 
 
 def in_amplitude(problem: Problem, values: Values) -> list[Condition]:

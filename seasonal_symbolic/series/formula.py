@@ -10,7 +10,7 @@ from seasonal_symbolic.algebra.rational import NoClosedForm
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, assume, equality, recording
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME, Equilibrium
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.conditions import assume_lead, with_conditions
@@ -91,6 +91,8 @@ def names_for(problem: Problem) -> Definitions:
 
 
 def derivation_of(block: Problem, names: Definitions, values: Values) -> Derivation:
+    if any(isinstance(value, Equilibrium) for value in resting(block).values()):
+        raise NoFormula("no closed form was found for the disease-free equilibrium")
     try:
         return Derivation(block, names, values)
     except NoClosedForm:

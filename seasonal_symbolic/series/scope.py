@@ -45,7 +45,7 @@ def is_discrete(problem: Problem) -> bool:
 
 def require_series(block: Problem) -> None:
     """Refuse an irreducible block whose answer has no series about a constant problem with a simple eigenvalue."""
-    amplitude, rest = block.amplitude, resting(block)
+    amplitude = block.amplitude
     seasonal = any(season.has(TIME) for season in seasons(block))
     if seasonal and amplitude is None:
         remedy = 'Write the season as 1 + epsilon*(...), or name its amplitude with amplitude = "...".'
@@ -56,7 +56,11 @@ def require_series(block: Problem) -> None:
         remedy = f'Make every season proportional to {amplitude}, or name another parameter with amplitude = "...".'
         raise no_series(f"the model is still seasonal at {amplitude} = 0", remedy)
     if block.state is not None and block.state.rest is None:
-        raise no_series(f"no stable disease-free equilibrium was found at {amplitude} = 0")
+        raise no_series("the size of the disease-free state is set at t = 0, and its total has no closed form")
+    try:
+        rest = resting(block)
+    except ModelError as error:
+        raise no_series(f"at {amplitude} = 0, {error.cause}", error.remedy or "") from None
     stages = [stage for term in block.terms for stage in term.stages]
     if any(part.has(amplitude) for part in [*stages, block.period or sp.S.One]):
         raise no_series(f"the amplitude {amplitude} appears in a stage or in the period")
