@@ -1,8 +1,10 @@
 """Values and first derivatives of expressions at a point, in one pass that shares common parts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import sympy as sp
+
+from seasonal_symbolic.algebra.rational import vanishes
 
 Gradient = dict[sp.Symbol, sp.Expr]
 """The derivatives that are not 0. One that does not exist is nan."""
@@ -100,3 +102,20 @@ def jacobian(equations: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, Gradient
 def is_linear(equations: Mapping[sp.Symbol, sp.Expr]) -> bool:
     slopes = (slope for row in jacobian(equations).values() for slope in row.values())
     return not any(slope.has(sp.nan) or slope.free_symbols & equations.keys() for slope in slopes)
+
+
+def cancels(expressions: Iterable[sp.Expr], small: Iterable[sp.Symbol]) -> bool:
+    """Whether a part loses its digits as these variables tend to 0, as 1 - exp(-a*I) and log(1 + I) do."""
+    tangent, seen = Tangent(dict.fromkeys(small, sp.S.Zero)), set()
+
+    def loses(node: sp.Expr) -> bool:
+        if node in seen or node.is_Atom:
+            return False
+        seen.add(node)
+        value, gradient = tangent(node)
+        if value is node and not gradient:
+            return False
+        zeros = [tangent(part)[0] == 0 for part in node.args]
+        return not (all if node.is_Add else any)(zeros) and vanishes(value) or any(map(loses, node.args))
+
+    return any(map(loses, expressions))

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from seasonal_symbolic.analysis.sweep.family import followers
-from seasonal_symbolic.api.quantity import number, parameter
+from seasonal_symbolic.analysis.parameters import followers, number, parameter
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.names import canonical, listed
+from seasonal_symbolic.model import sites
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import missing
 from seasonal_symbolic.output.characters import printable
@@ -32,9 +32,13 @@ class Plan:
     labels: Mapping[str, list[str]]
     """The columns of a table that are not parameters."""
     is_grid: bool
+    tables: np.ndarray | None = None
+    """If the model has `each`, the tables of each point's site."""
 
     @property
     def shape(self) -> tuple[int, ...]:
+        if self.tables is not None:
+            return self.tables.shape
         return tuple(len(axis) for axis in self.axes.values())[: None if self.is_grid else 1]
 
     @property
@@ -51,15 +55,25 @@ class Plan:
 
 
 def plan(model: Model, vary: Any, rows: Any) -> Plan:
-    if not isinstance(vary, Mapping | None) or bool(vary) == (rows is not None):
+    labels, ways = sites.sites(model), bool(vary) + (rows is not None)
+    if not isinstance(vary, Mapping | None) or ways > 1 or not (ways or labels):
         raise ModelError("a sweep needs either parameters to vary or a table of rows", key="vary", remedy=_RANGE)
     with located(key="vary" if rows is None else "rows"):
-        found = _grid(model, vary) if vary else _table(model, rows)
-        _check_count(found.count)
+        found = _grid(model, vary) if vary else _table(model, rows) if ways else Plan({}, {}, True)
+        _check_count(found.count * (len(labels) or 1))
+    found = _at_each_site(model, labels, found) if labels else found
     varied, written = set(map(model.symbol, found.axes)), followers(model, tuple(found.axes))
     if wanted := [symbol for symbol in model.parameters if written.get(symbol, symbol).free_symbols - varied]:
         raise missing(wanted, {**model.relations, **dict.fromkeys(varied, sp.S.One)}, model.parameters)
     return found
+
+
+def _at_each_site(model: Model, labels: Sequence[str], plan: Plan) -> Plan:
+    """A table of rows: all the points at the first site, then all at the second, and so on."""
+    tables = np.repeat(np.array([sites.tables_at(model, label) for label in labels], object), plan.count)
+    named = {sites.heading(model): [label for label in labels for _ in range(plan.count)]}
+    axes = {name: np.tile(column, len(labels)) for name, column in plan.columns.items()}
+    return Plan(axes, {**{name: cells * len(labels) for name, cells in plan.labels.items()}, **named}, False, tables)
 
 
 def _check_count(count: int) -> None:

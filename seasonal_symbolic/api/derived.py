@@ -14,7 +14,7 @@ from seasonal_symbolic.output.conditions import as_json, stated
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.output.plain import plain
-from seasonal_symbolic.problem.conditions import Region
+from seasonal_symbolic.seasons.conditions import Region
 from seasonal_symbolic.series.definitions import written_out
 
 MAX_WRITTEN_OUT = 50_000

@@ -14,11 +14,12 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.conditions import Condition, recording
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.output.conditions import as_json, stated
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series import effect
 from seasonal_symbolic.series.arithmetic import NoFormula

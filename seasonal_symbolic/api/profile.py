@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.api.quantity import Quantity, number
+from seasonal_symbolic.analysis.parameters import number
+from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.model.kinds import Steps
 from seasonal_symbolic.numerics.precision import accurate_digits, check_count, decimal, to_mpf

@@ -1,55 +1,25 @@
 """What the numeric functions share: which number of which model is meant, and how it is shown."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.analysis.question import Question
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
-from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.model.values import MAX_MAGNITUDE, needed
-from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.numerics.precision import decimal, to_rational
+from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, decimal
 from seasonal_symbolic.output.document import Block, Heading
-from seasonal_symbolic.problem import validate
-from seasonal_symbolic.problem.problem import Problem, Values
-from seasonal_symbolic.problem.reduce import Types, convention, reduce
+from seasonal_symbolic.problem.reduce import convention
 from seasonal_symbolic.solvers import choose
-from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS
 
 GUARD_DIGITS = 2
 AVERAGED = "The time-averaged model, with each rate of the linearised model at its mean,"
 
 
 @dataclass(frozen=True)
-class Quantity:
-    """R0, a type reproduction number or the growth rate of a model."""
-
-    model: Model
-    type: Types = None
-    growth: bool = False
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.model, Model):
-            raise ModelError(f"a {type(self.model).__name__} is not a model", remedy="Read one with load(...).")
-
-    @cached_property
-    def problem(self) -> Problem:
-        return reduce(self.model, type=self.type, growth=self.growth)
-
-    @property
-    def values(self) -> Values:
-        return self.model.require_values()
-
-    def checked(self) -> tuple[Problem, Values]:
-        """The problem and its values, if they meet what the theory assumes."""
-        values = self.values
-        validate.check(self.problem, values)
-        return self.problem, values
+class Quantity(Question):
+    """A question, with the words in which its answer is shown."""
 
     @property
     def symbol(self) -> str:
@@ -114,22 +84,3 @@ def stated(name: str, value: Any, digits: int) -> Block:
 def shortfall(reached: int, requested: int) -> tuple[str, ...]:
     """The warning for a result that has fewer digits than were asked for."""
     return (f"Only {reached} of the {requested} digits asked for could be reached.",) if reached < requested else ()
-
-
-def parameter(model: Model, name: Any) -> sp.Symbol:
-    """The symbol of a parameter, or of a value that others are written in terms of."""
-    symbol = model.symbol(name)
-    if symbol not in needed(model.relations, model.parameters):
-        cause = f"nothing uses the value of {symbol}" if symbol in model.relations else f"{symbol} is not a parameter"
-        raise ModelError(cause, remedy=f"Choose from {listed([symbol.name for symbol in model.parameters])}.")
-    return symbol
-
-
-def number(model: Model, given: Any, digits: int) -> sp.Rational:
-    """A number, or text in the model's values, exactly if it is rational and otherwise to these digits."""
-    value = model.parse(given).xreplace(model.values)
-    if not value.is_Rational:
-        value = to_rational(numbers([value], {}, digits)[0])
-    if abs(value) > sp.Integer(10) ** MAX_MAGNITUDE:
-        raise ModelError(f"{str(given)[:40]} is too large", remedy=f"Keep it under 1e{MAX_MAGNITUDE}.")
-    return value

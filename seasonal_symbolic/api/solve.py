@@ -13,10 +13,11 @@ from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.kinds import Cycle, Steps
 from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import agreeing_digits, check_digits, decimal, working
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate
@@ -24,13 +25,14 @@ from seasonal_symbolic.solvers.estimate import Estimate
 if TYPE_CHECKING:
     from seasonal_symbolic.api.profile import Profile
 
-METHODS = ("grid", "fourier", "series", "floquet")
+METHODS = ("grid", "fourier", "series", "floquet", "collocation")
 AVERAGED_DIGITS = 10
 """The most digits that are given of the time-averaged model's value."""
 
 _METHOD_WORDS = {
     "fourier": ("the Fourier method", " with harmonics up to {}"),
     "grid": ("the grid method", " on {} points"),
+    "collocation": ("collocation on the season's panels", ""),
     "series": ("the series", " through order {}"),
     "floquet": ("the Floquet method", " in {} steps"),
 }
@@ -203,7 +205,8 @@ def solve(
     """R0 at the model's values, to `digits` significant digits, or to as many as can be vouched for.
 
     `type` gives the type reproduction number of some compartments instead, and `growth` the growth rate. `method` is
-    "grid", "fourier", "series" or "floquet"; with `size` it runs at that one size. `certify` adds proved bounds.
+    "grid", "fourier", "series", "floquet" or "collocation"; with `size` one of the first four runs at that one size.
+    `certify` adds proved bounds.
 
     >>> import seasonal_symbolic as ss
     >>> model = ss.Model.cycle("1 + 0.6*cos(2*pi*t)", ["20*exp(-50*x)", "500*exp(-4*x)"])

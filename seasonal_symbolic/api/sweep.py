@@ -1,19 +1,21 @@
 """R0 over a range of one or two parameters, or over a table of parameter rows."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from seasonal_symbolic.analysis.axes import Plan, plan
-from seasonal_symbolic.analysis.sweep.chunks import Columns, Job, Outcome, in_turn
-from seasonal_symbolic.analysis.sweep.family import AVERAGED_DIGITS
+from seasonal_symbolic.analysis.batch import AVERAGED_DIGITS
+from seasonal_symbolic.analysis.sweep.chunks import Job
+from seasonal_symbolic.analysis.sweep.run import run
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.model import sites
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.numerics.turns import TURN
@@ -29,8 +31,6 @@ MAX_DIGITS = 14
 MAX_ORDER = 100
 """Of the series that is drawn beside a curve."""
 
-_CHUNK = 2500
-_SINGLE_CHUNK = 4
 _SHOWN_ROWS = 25
 _SERIES_POINTS = 101
 
@@ -53,6 +53,11 @@ class Sweep(Displayed):
     _order: int = field(kw_only=True)
 
     @property
+    def labels(self) -> Mapping[str, list[str]]:
+        """The site of each value, and the columns of a table of rows that are no parameters, by their headings."""
+        return self._plan.labels
+
+    @property
     def passed(self) -> bool:
         """Whether any point has a value."""
         return bool(np.isfinite(self.values).any())
@@ -60,7 +65,8 @@ class Sweep(Displayed):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         found = []
-        if unused := [name for name, cells in self._plan.labels.items() if all(map(is_number, cells))]:
+        copied = list(self.labels.items())[: None if self._plan.tables is None else -1]
+        if unused := [name for name, cells in copied if all(map(is_number, cells))]:
             found.append(f"These columns of numbers name no parameter, and are only copied: {', '.join(unused)}.")
         if failed := Counter(filter(None, self.reasons.flat)):
             example = failed.most_common(1)[0][0]
@@ -101,6 +107,7 @@ class Sweep(Displayed):
             "parameters": {
                 name: [_exact(value) or None for value in axis.tolist()] for name, axis in self.parameters.items()
             },
+            **({"labels": dict(self.labels)} if self.labels else {}),
             "values": texts(self.values, self.digits),
             "averaged": texts(self.averaged, AVERAGED_DIGITS),
             "reasons": np.where(self.reasons == "", np.array(None), self.reasons).tolist(),
@@ -182,6 +189,7 @@ def sweep(
     """R0 at every combination of the values of one or two parameters, or at each row of a table.
 
     `vary` maps a parameter to its values, or to the text "LOW:HIGH:COUNT". `rows` is a file or a mapping of columns.
+    A model whose data have `each` needs neither: it gives a value for each site, or for each site and point.
     Values that are written in terms of a varied parameter follow it. `order` is that of the series in a plot.
 
     >>> import seasonal_symbolic as ss
@@ -199,45 +207,19 @@ def sweep(
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise ModelError("it is not an executor", key="executor", remedy="Give a concurrent.futures.Executor.")
         points = plan(model, vary, rows)
+        if labels := sites.sites(model):
+            job = replace(
+                job, model=sites.with_tables(model, sites.tables_at(model, labels[0])), template=sites.template(model)
+            )
+            quantity = Quantity(job.model, type, growth)
         if not model.has_values:
             typical = {name: column[np.isfinite(column)] for name, column in points.axes.items()}
             middle = {name: np.sort(column)[len(column) // 2 :] for name, column in typical.items()}
             quantity = Quantity(job.at(middle, 0), type, growth)
-        reduce(quantity.model, type=type, growth=growth)  # What is wrong at every point is refused here.
-    outcome = Outcome.empty(points.count)
-    _fill(outcome, job.together, points.columns, _CHUNK, executor, "Sweep")
-    _fill(outcome, job.singly, points.columns, _SINGLE_CHUNK, executor, "Points left")
+        problem = quantity.problem  # What is wrong at every point is refused here.
+    outcome = run(job, points, executor, on_orbits=problem.state is not None)
     values, averaged, reasons = (array.reshape(points.shape) for array in outcome)
     return Sweep(points.axes, values, averaged, reasons, job.digits, _quantity=quantity, _plan=points, _order=order)
-
-
-def _fill(
-    outcome: Outcome,
-    work: Callable[[Columns], Outcome],
-    columns: Columns,
-    size: int,
-    executor: Executor | None,
-    label: str,
-) -> None:
-    """Do the work, chunk by chunk, on the points that have no value yet."""
-    pending = np.flatnonzero(np.isnan(outcome.values))
-    chunks = [pending[start : start + size] for start in range(0, len(pending), size)]
-    tasks = ({name: column[chunk] for name, column in columns.items()} for chunk in chunks)
-    results = map(work, tasks) if executor is None else _submitted(executor, work, tasks)
-    for result, chunk in zip(track(results, len(chunks), label), chunks, strict=True):
-        for whole, part in zip(outcome, result, strict=True):
-            whole[chunk] = part
-
-
-def _submitted(executor: Executor, work: Callable[[Columns], Outcome], tasks: Iterator[Columns]) -> Iterator[Outcome]:
-    """The results in order. An interruption cancels what has not started."""
-    futures = [executor.submit(in_turn, work, task) for task in tasks]
-    try:
-        yield from (future.result() for future in futures)
-    finally:
-        for future in futures:
-            if not future.done():
-                future.cancel()
 
 
 def _exact(value: float) -> str:

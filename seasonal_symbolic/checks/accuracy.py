@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mpmath as mp
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.analysis.batch import answers
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.evaluate import Values, numbers
+from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.problem import validate
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons.conditions import Region
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate
 
@@ -21,6 +24,9 @@ DIGITS = 12
 TOLERANCE = sp.Rational(1, 100)
 _STEPS = 10
 """Amplitudes that are tried, evenly spaced, before the first at which the error is too large is narrowed down."""
+_REFINEMENTS, _SINGLE_SOLVES = 8, 20
+"""The scan's whole cost: batches of amplitudes, and amplitudes that are solved on their own."""
+_SCAN_DIGITS = 5
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Accuracy:
 
     @cached_property
     def value(self) -> mp.mpf:
-        return self._at(self.amplitude)
+        return self.at(self.amplitude)
 
     @property
     def end(self) -> sp.Rational:
@@ -60,22 +66,21 @@ class Accuracy:
     @cached_property
     def range(self) -> Range:
         """The amplitude up to which the error stays under the tolerance, to two digits, rounded toward 0."""
-        good = sp.S.Zero
-        for step in range(1, _STEPS + 1):
-            bad = self.end * step / _STEPS
-            if not (verdict := self._is_close(bad)):
+        good, limit, scan = sp.S.Zero, self.end, _Scan(self)
+        steps = [self.end * step / _STEPS for step in range(1, _STEPS + 1)]
+        for _ in range(_REFINEMENTS):
+            scan.prepare(steps)
+            bad = next((step for step in steps if not scan.is_close(step)), None)
+            if bad is None and steps[-1] == self.end:
+                return Range(self.end, False)
+            good = max([good, *(step for step in steps if bad is None or abs(step) < abs(bad))], key=abs)
+            limit = limit if bad is None else bad
+            unit = sp.Integer(10) ** (sp.floor(sp.log(abs(limit) * sp.Rational(999, 1000), 10)) - 1) * sp.sign(limit)
+            count = int(sp.ceiling(limit / unit)) - int(good / unit) - 1
+            steps = [(int(good / unit) + k) * unit for k in range(1, count + 1)][:: 1 + count // (_STEPS + 1)]
+            if not steps:
                 break
-            good = bad
-        else:
-            return Range(good, False)
-        for _ in range(40):
-            unit = sp.Integer(10) ** (sp.floor(sp.log(abs(bad) * sp.Rational(999, 1000), 10)) - 1)
-            middle = int((good + bad) / 2 / unit) * unit
-            if abs(middle) <= abs(good):
-                break
-            found = self._is_close(middle)
-            good, bad, verdict = (middle, bad, verdict) if found else (good, middle, found)
-        return Range(good, verdict is not None)
+        return Range(good, scan.is_close(limit) is not None)
 
     def poles(self) -> list[mp.mpf]:
         """The real zeros of the denominator in the range of interest."""
@@ -83,20 +88,47 @@ class Accuracy:
         real = (root.real for root in roots if abs(root.imag) <= 1e-7 * abs(root))
         return sorted((mp.mpf(root) for root in real if 0 < root / float(self.end) <= 1), key=abs)
 
-    def _at(self, amplitude: sp.Expr) -> mp.mpf:
+    def at(self, amplitude: sp.Expr) -> mp.mpf:
         (point,) = numbers([amplitude], {}, 2 * DIGITS)
         with working(2 * DIGITS):
             bottom = mp.polyval(self.bottom[::-1], point)
             return mp.polyval(self.top[::-1], point) / bottom if bottom else mp.inf
 
-    def _is_close(self, amplitude: sp.Rational) -> bool | None:
+
+class _Scan:
+    """True values along the amplitude: in batches where doubles can give them, and otherwise a few one by one."""
+
+    def __init__(self, accuracy: Accuracy) -> None:
+        self.accuracy, self.problem, self.spare = accuracy, accuracy.problem, _SINGLE_SOLVES
+        self.known: dict[sp.Rational, mp.mpf | None] = {}
+
+    def _values(self, amplitude: sp.Expr) -> Values:
+        return {**self.accuracy.values, self.problem.amplitude: amplitude}
+
+    def prepare(self, amplitudes: Sequence[sp.Rational]) -> None:
+        problem, values = self.problem, self.accuracy.values
+        region = Region(problem.conditions, problem.period)
+        self.known |= {each: None for each in amplitudes if region.broken(self._values(each))}
+        if not (wanted := [each for each in amplitudes if each not in self.known]):
+            return
+        fixed = {symbol: value for symbol, value in values.items() if symbol != problem.amplitude}
+        points = replace(Points.of(fixed), arrays={problem.amplitude: np.array(wanted, float)})
+        with suppress(ModelError, PrecisionError), working(17):
+            found = answers(
+                problem, points, _SCAN_DIGITS, lambda _: problem.state and problem.state.orbit(problem.period, values)
+            )[0]
+            self.known |= {each: mp.mpf(true) for each, true in zip(wanted, found, strict=True) if np.isfinite(true)}
+
+    def is_close(self, amplitude: sp.Rational) -> bool | None:
         """None where the model is not valid at this amplitude, or its value is out of reach."""
-        values = {**self.values, self.problem.amplitude: amplitude}
-        with suppress(ModelError, PrecisionError):
-            validate.check(self.problem, values)
-            true = choose.solve(self.problem, values, digits=5)
-            passed = [pole for pole in self.poles() if abs(pole) <= abs(float(amplitude))]
-            with working(DIGITS):
-                close = abs(self._at(amplitude) - true.value) <= float(TOLERANCE) * abs(true.value)
-            return close and not passed if true.digits >= 4 else None
-        return None
+        if amplitude not in self.known:
+            self.known[amplitude], self.spare = None, self.spare - 1
+            with suppress(ModelError, PrecisionError):
+                validate.check(self.problem, values := self._values(amplitude))
+                if self.spare >= 0 and (true := choose.solve(self.problem, values, digits=_SCAN_DIGITS)).digits >= 4:
+                    self.known[amplitude] = true.value
+        if (value := self.known[amplitude]) is None:
+            return None
+        passed = [pole for pole in self.accuracy.poles() if abs(pole) <= abs(float(amplitude))]
+        with working(DIGITS):
+            return abs(self.accuracy.at(amplitude) - value) <= float(TOLERANCE) * abs(value) and not passed

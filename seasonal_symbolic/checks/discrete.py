@@ -6,10 +6,10 @@ from flint import arb, arb_mat
 
 from seasonal_symbolic.checks.check import Check
 from seasonal_symbolic.model.kinds import Steps
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import to_arb, working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers.estimate import Estimate
 
 _NAME = "product of the steps"

@@ -15,10 +15,11 @@ from flint import arb
 from seasonal_symbolic.checks import enclosure_stiff, enclosure_trial
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.problem import validate
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.problem.reduce import at_values
 from seasonal_symbolic.seasons.pieces import pieces

@@ -8,8 +8,9 @@ from flint import acb, arb
 
 from seasonal_symbolic.checks.enclosure_positive import Wave, amplitude
 from seasonal_symbolic.checks.enclosure_trial import growth
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons.taylor import TooMuchWork
 from seasonal_symbolic.solvers import floquet
 from seasonal_symbolic.solvers.floquet_root import LEFT, Point, zero_near

@@ -15,11 +15,11 @@ from seasonal_symbolic.algebra.rational import compact
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.evaluate import ball_values, numbers
+from seasonal_symbolic.numerics.evaluate import Values, ball_values, numbers
 from seasonal_symbolic.numerics.precision import to_arb, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.problem.points import valid_points
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.conditions import of_problem
 from seasonal_symbolic.series.definitions import written_out
 from seasonal_symbolic.series.numeric import coefficients

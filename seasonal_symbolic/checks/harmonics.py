@@ -8,12 +8,12 @@ from flint import acb, arb
 
 from seasonal_symbolic.checks.check import Check, matching_digits
 from seasonal_symbolic.language.nodes import AGE
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.panels import Approximation
 from seasonal_symbolic.numerics.precision import decimal, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.numerics.quadrature import Env, breakpoints, damped_integrals
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.stages import transforms
 from seasonal_symbolic.stages.parts import point_masses
 

@@ -4,17 +4,21 @@ import random
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.checks.check import Check, matching_digits
+from seasonal_symbolic.errors import PrecisionError
+from seasonal_symbolic.integration.digits import polynomials
+from seasonal_symbolic.integration.rates import Rates
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.linearise import Linearisation
+from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.model.kinds import Equations
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Values
 
 DIGITS = 12
 
@@ -22,6 +26,8 @@ _TIMES = (0.1372, 0.4519, 0.8243)
 """Fractions of the period, at which no usual season jumps."""
 _STATE_DIGITS = 45
 _ORBIT_DIGITS = 20
+_INTEGRATED_DIGITS = 7
+"""What the integrator can be relied on for over one period."""
 _INFECTED_DIGITS = 400
 """The infected are of the order of 10 to minus this, so that even a power like I^1.1 is negligible beside I."""
 
@@ -36,11 +42,27 @@ def check_linearisation(
     residuals = [digits for time in times for digits in probe.residuals(time)]
     slopes = [digits for time in times for digits in probe.slopes(time)]
     where = f"at {len(times)} times" if period is not None else "at rest"
-    return [
+    closed = [] if linear.state is None else [_check_orbit(linear.state, period, values)]
+    return closed + [
         Check(f"{name} against the equations", where, min(found), min(found) >= DIGITS)
         for name, found in (("disease-free state", residuals), ("F and V", slopes))
         if found
     ]
+
+
+def _check_orbit(state: State, period: sp.Expr | None, values: Values) -> Check:
+    """The collocated orbit against an adaptive multistep integrator, which shares only the seasons' panels with it."""
+    orbit, name = state.orbit(period, values), "disease-free orbit against LSODA"
+    times = np.linspace(0, orbit.track.mesh.period[0], 9)
+    ours = orbit.fine.at(times[None])[0]
+    rates, scale = Rates(state.derivatives.values(), list(state.derivatives), period, values), abs(ours).max(axis=0)
+    try:
+        theirs = rates.follow(rates.floats, ours[0], times, 1e-12, 1e-20 * scale + 1e-150)
+    except PrecisionError as error:
+        return Check(name, str(error))
+    gap = (abs(theirs - ours) / (abs(ours) + 1e-12 * scale + 1e-300)).max()
+    digits = int(np.clip(-np.log10(gap + 1e-16), 0, DIGITS))
+    return Check(name, "over one period", digits, digits >= _INTEGRATED_DIGITS)
 
 
 class _Probe:
@@ -53,9 +75,7 @@ class _Probe:
             self.env = ball_values(values)
             self.period = Program([period or sp.S.One]).balls(self.env)[0]
         if linear.state is not None:
-            from seasonal_symbolic.linearisation.orbit import periodic_orbit
-
-            self.orbit = periodic_orbit(linear.state, period, values, _ORBIT_DIGITS)
+            self.orbit = polynomials(linear.state.orbit(period, values), _ORBIT_DIGITS)
 
     def state(self, time: arb, filler: float) -> Point:
         """The disease-free state. What it leaves open, or F and V do not need, is filled in."""

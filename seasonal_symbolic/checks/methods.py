@@ -4,17 +4,27 @@ from dataclasses import dataclass
 
 from seasonal_symbolic.checks.check import Check
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.coefficients import season_of
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate
-from seasonal_symbolic.solvers.fourier.tables import is_switched
+from seasonal_symbolic.solvers.fourier.tables import degree, is_switched
 
 MAX_SECOND_DIGITS = 100
 """The most digits asked of the methods that confirm the first."""
 
-_NAMES = {"fourier": "Fourier method", "floquet": "Floquet method", "grid": "grid method"}
+_NAMES = {
+    "fourier": "Fourier method",
+    "floquet": "Floquet method",
+    "grid": "grid method",
+    "collocation": "collocation method",
+}
+_MOST_PANELS = {"fourier": 100, "floquet": 400}
+"""Beside collocation and the grid, these are run only on a season that is resolved on so many panels."""
 _ROUGH_FOURIER_DIGITS = 6
+_MOST_COLLOCATION_DIGITS = 30
 _GUARD_DIGITS = 2
 _SHOWN_DIGITS = 30
 
@@ -34,14 +44,22 @@ def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
     if not choose.blocks(problem, values):
         return Agreement(first, 0, (Check("methods", "none is run: no chain of infection returns to its start"),), ())
     found, notes = {first.method: first}, []
-    for method, name in _NAMES.items():
+    for method in ("grid", "floquet", "fourier") if first.method == "collocation" else _NAMES:
+        name = _NAMES[method]
         if method in found:
             continue
         wanted = min(digits, MAX_SECOND_DIGITS) + _GUARD_DIGITS
         if method == "fourier" and is_switched(problem):
             wanted = min(wanted, _ROUGH_FOURIER_DIGITS)
+        if method == "collocation":
+            if len(found) > 1:
+                continue
+            wanted = min(wanted, _MOST_COLLOCATION_DIGITS)
         if cause := choose.obstacle(problem, values, method):
             notes.append(f"The {name} does not apply: {cause}.")
+            continue
+        if first.method == "collocation" and len(found) > 1 and _is_slow(problem, values, method):
+            notes.append(f"The {name} is left out: it would be slow on a season with so much detail.")
             continue
         try:
             estimate = choose.solve(problem, values, digits=wanted, method=method)
@@ -50,9 +68,26 @@ def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
         else:
             found |= {method: estimate} if estimate.digits > 1 else {}
             notes += [] if estimate.digits > 1 else [f"The {name} reaches too few digits to confirm anything."]
+    notes += _shared(problem) if len(found) > 1 else []
     ranked = sorted(found.values(), key=lambda estimate: -estimate.digits)
     checks = tuple(_against(estimate, [e for e in ranked if e is not estimate], digits) for estimate in ranked)
     return Agreement(ranked[0], checks[0].digits or 0 if checks[0].passed else 0, checks, tuple(notes))
+
+
+def _is_slow(problem: Problem, values: Values, method: str) -> bool:
+    season = season_of(problem, values)
+    panels = season.mesh.width.size * (1 if season.stepwise or method == "fourier" else 4)
+    return panels > _MOST_PANELS[method] or method == "fourier" and is_switched(problem) and problem.size > 2
+
+
+def _shared(problem: Problem) -> list[str]:
+    """What the agreement of the methods cannot show."""
+    if degree(problem) is not None:
+        return []
+    note = "The methods share the linear model, and the bounds that locate the season's jumps, kinks and events."
+    if problem.state is not None:
+        note += " They also share the numeric disease-free state, which is checked on its own above."
+    return [note]
 
 
 def _against(estimate: Estimate, others: list[Estimate], digits: int) -> Check:

@@ -13,12 +13,12 @@ from seasonal_symbolic.checks.singularity import Singularity, nearest
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.evaluate import float_values, numbers
+from seasonal_symbolic.numerics.evaluate import Values, numbers
 from seasonal_symbolic.numerics.precision import decimal, to_mpf, working
-from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.seasons.pieces import pieces
+from seasonal_symbolic.seasons.season import resolved
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
@@ -30,7 +30,7 @@ LEAST_DIGITS = 7
 """A radius with fewer digits than this is given as an estimate."""
 MOST_DIGITS = collision.DIGITS
 
-_SAMPLES = 4096
+_SAMPLES = 1025
 _ROUGH_ORDERS, _ROUGH_DIGITS = (12, 20), 4
 """For seasons that jump, in a model without equations: sums over its harmonics converge slowly."""
 
@@ -173,10 +173,12 @@ def _of_season(found: Singularity, block: Problem, values: Values) -> Radius | N
 
 def _largest(function: sp.Expr, block: Problem, values: Values) -> float:
     """The largest size of a smooth periodic function, by sampling ever closer to it."""
-    program, env = Program([function]), float_values(values)
-    middle, reach = 0.0, float(numbers([block.period], values, 17)[0]) / 2
+    season = resolved([function], block.period, values)
+    times = np.concatenate(
+        [[-season.mesh.width[0, -1]], season.times(64), season.mesh.period + season.mesh.width[0, 0]]
+    )
     for _ in range(3):
-        times = middle + reach * np.linspace(-1, 1, _SAMPLES)
-        sizes = np.abs(program.floats({**env, TIME: times})[0] + 0 * times)
-        middle, reach = times[sizes.argmax()], 4 * reach / _SAMPLES
+        sizes = abs(season.at(times)[0])
+        best = 1 + sizes[1:-1].argmax()
+        times = np.linspace(times[best - 1], times[best + 1], _SAMPLES)
     return float(sizes.max())

@@ -10,9 +10,9 @@ import sympy as sp
 from seasonal_symbolic.checks.check import Check
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.evaluate import Values, numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
 from seasonal_symbolic.solvers import choose

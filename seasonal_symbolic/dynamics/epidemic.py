@@ -16,11 +16,9 @@ from seasonal_symbolic.linearisation.disease_free import DiseaseFree, closure
 from seasonal_symbolic.linearisation.equilibria import names
 from seasonal_symbolic.linearisation.flows import Flows, direction, equations_of
 from seasonal_symbolic.linearisation.linearise import disease_free
-from seasonal_symbolic.linearisation.orbit import periodic_orbit
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import numbers, sign
 from seasonal_symbolic.numerics.precision import to_rational
-from seasonal_symbolic.seasons.spectrum import ORBIT_DIGITS
 
 
 class Epidemic:
@@ -65,7 +63,7 @@ class Epidemic:
         forms = [free.known.get(x, x) for x in compartments]
         point = {**self.values, TIME: to_rational(time)}
         if state := free.state(set().union(*(form.free_symbols for form in forms))):
-            orbit = periodic_orbit(state, self.model.period, self.values, ORBIT_DIGITS)
+            orbit = state.orbit(self.model.period, self.values)
             point |= {x: to_rational(float(value)) for x, value in orbit.floats(time).items()}
         return dict(zip(compartments, map(float, numbers(forms, point, 17)), strict=True))
 

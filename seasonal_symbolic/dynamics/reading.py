@@ -15,26 +15,19 @@ import sympy as sp
 from seasonal_symbolic.algebra.rational import vanishes
 from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.integration.rates import DIGITS
 from seasonal_symbolic.language.linear import opened
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.flows import Flows, direction, monomials
 from seasonal_symbolic.linearisation.linearise import Placer, linearise
-from seasonal_symbolic.linearisation.orbit import periodic_orbit
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import float_values
-from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Problem
-from seasonal_symbolic.seasons import taylor
-from seasonal_symbolic.seasons.spectrum import ORBIT_DIGITS
+from seasonal_symbolic.problem.coefficients import season_at
 
 Kind = Literal["infection", "birth", "move", "loss"]
 Pair = tuple[sp.Symbol, sp.Symbol]
 """A source and a target."""
 
-SAMPLES = 200
-"""Times in a period, besides one in each smooth stretch, at which rates are compared."""
 SLACK = 1 + 1e-12
 
 
@@ -143,11 +136,8 @@ class Reading:
     @cached_property
     def _samples(self) -> dict[sp.Symbol, np.ndarray]:
         period, values = self.model.period, self.model.values
-        with working(DIGITS):
-            parts = taylor.segments(self._rates, Problem((), (), period=period, state=self.state), values, ORBIT_DIGITS)
-        even = (np.arange(SAMPLES) + 0.5**0.5) / SAMPLES * float(parts[-1].end)
-        times = np.concatenate([even, [float(part.middle) for part in parts]])
-        orbit = periodic_orbit(self.state, period, values, ORBIT_DIGITS).floats(times) if self.state else {}
+        times = season_at(self.state, period, self._rates, values).times()
+        orbit = self.state.orbit(period, values).floats(times) if self.state else {}
         return {**float_values(values), **orbit, TIME: times}
 
     def _heights(self, rate: sp.Expr) -> np.ndarray:

@@ -12,14 +12,14 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.algebra.tangent import Tangent
+from seasonal_symbolic.algebra.tangent import Tangent, cancels
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.integration.doubles import cancels
 from seasonal_symbolic.integration.rates import DIGITS, Moment, Rates
 from seasonal_symbolic.linearisation.disease_free import closure
 from seasonal_symbolic.linearisation.equilibria import System
+from seasonal_symbolic.linearisation.state import State
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.problem.problem import State, Values
 from seasonal_symbolic.seasons.zeros import Env
 
 TOLERANCES = (1e-12, 4e-14)
@@ -53,7 +53,7 @@ class Scaled:
         values: Values,
         state: State | None = None,
     ) -> None:
-        self.rates = Rates(system.values(), list(system), period, values, state)
+        self.rates = Rates(system.values(), list(system), period, values, state and state.orbit(period, values))
         self.size, self.place = len(system), {x: k for k, x in enumerate(system)}
         zeros = {symbol: value for symbol, value in values.items() if value == 0}
         self.sources = _sources({x: system[x].xreplace(zeros) for x in small})

@@ -77,9 +77,7 @@ def polynomials(orbit: Orbit, digits: int) -> Polynomials:
         tails = abs(terms[-1]) / sizes(values.astype(float))[0] * arb(2) ** (1 - 2 * nodes)
         tail = max(tails[~mesh.frozen[0]].flat, key=arb.mid) + arb(10) ** -(digits + 1)
         stretch = [arb_poly([0, 1 / width.mid()]) for width in np.diff(edges)]
-        found = tuple(
-            tuple(arb_poly(list(column))(u) for column in terms[:, k].T) for k, u in enumerate(stretch)
-        )
-        reached = min(digits, int(-float(tail.log_base(10))), orbit.most_digits)
+        found = tuple(tuple(arb_poly(list(column))(u) for column in terms[:, k].T) for k, u in enumerate(stretch))
+        reached = min(digits, int(-float(tail.log_base(10))), int(-log10(orbit.neglected[0] + 1e-300)))
     orbit.refined["polynomials"] = digits, Polynomials(system.names, tuple(edges), found, reached)
     return orbit.refined["polynomials"][1]

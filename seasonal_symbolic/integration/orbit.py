@@ -5,9 +5,9 @@ along the solution, and divided until the solution's own polynomials have neglig
 from the defect in balls and the correction in doubles. The errors are estimated, not bounded.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -27,6 +27,8 @@ from seasonal_symbolic.seasons.switches import Environment, Unrolled, balls_of, 
 NODES = 8
 TAIL = 1e-7
 """Of a panel's polynomial, beside its values. Integrals over the panel are right to about the square of this."""
+MAX_IMBALANCE = 1e-12
+"""The share by which a population whose size is set at time 0 may fail to return to it."""
 LEAST_GAP = 1e-9
 """A solution counts as stable if a disturbance shrinks by at least this share in a period."""
 _NEWTON_STEPS, _RESTRAINED_STEPS, _ROUNDS = 24, 10, 16
@@ -48,17 +50,13 @@ class System:
     period: sp.Expr | None
     totals: Totals = ()
 
-    @staticmethod
-    def of(derivatives: Mapping[sp.Symbol, sp.Expr], period: sp.Expr | None, totals: Totals = ()) -> "System":
-        return System(tuple(derivatives), tuple(derivatives.values()), period, totals)
-
     @property
     def program(self) -> Unrolled:
         return unrolled(*self.rates)
 
-    def season(self, points: Points, negligible: float) -> Season:
+    def season(self, points: Points) -> Season:
         """Of the parts that vary with time alone."""
-        return Season(seasons_in(self.rates, self.names), self.period, points, negligible=negligible)
+        return Season(seasons_in(self.rates, self.names), self.period, points)
 
     def named(self, values: np.ndarray) -> Environment:
         return {name: values[..., k] for k, name in enumerate(self.names)}
@@ -181,6 +179,31 @@ class Orbit:
     """Where it has converged, is resolved, is stable and is nowhere negative."""
     imbalance: np.ndarray
     """Where the system has totals, the share by which they fail to return after a period."""
+    refined: dict[str, Any] = field(default_factory=dict)
+    """What has been worked out beyond doubles."""
+
+    def __getitem__(self, rows: np.ndarray) -> "Orbit":
+        return Orbit(self.system, self.points[rows], self.track[rows], self.found[rows], self.imbalance[rows])
+
+    @cached_property
+    def fine(self) -> Track:
+        """The solution of one point, right to about 13 digits between the nodes too."""
+        values, converged, _ = self.on(self.track.mesh, 2 * NODES)
+        if not converged[0]:
+            raise PrecisionError("the periodic disease-free state does not settle in double precision")
+        return replace(self.track, series=radau.series(starts(values), values))
+
+    def floats(self, times: Any) -> dict[sp.Symbol, np.ndarray]:
+        """That solution at any times."""
+        phases = np.mod(np.asarray(times, float), self.track.mesh.period[0])
+        return {name: heights[0] for name, heights in self.fine.values(phases[None]).items()}
+
+    @cached_property
+    def neglected(self) -> np.ndarray:
+        """The relative error of the frozen panels, which no second run shows."""
+        if not self.track.mesh.frozen.any():
+            return np.zeros(len(self.found))
+        return self.system.season(self.points).neglected
 
     @staticmethod
     def near(system: System, points: Points, mesh: Mesh, values: np.ndarray) -> "Orbit":
@@ -205,16 +228,16 @@ class Orbit:
             found = converged & resolved & ~crowded & valid.all(axis=(1, 2)) & linearised.is_stable()
             return Orbit(system, points, track, found, linearised.imbalance())
 
-    def continued(self, points: Points, negligible: float) -> "Orbit":
+    def continued(self, points: Points) -> "Orbit":
         """From this solution of one point, that of each of some others."""
-        season = self.system.season(points, negligible)
+        season = self.system.season(points)
         mesh, own = season.mesh, self.track.mesh
         stretch = own.period / mesh.period[:, None]
         wanted = own.width[0, own.locate((mesh.middle * stretch).reshape(1, -1))].reshape(mesh.width.shape)
         mesh = mesh.split(np.clip(np.round(mesh.width * stretch / wanted), 1, 8))
         times = (mesh.edges[:, :-1, None] + mesh.width[..., None] * radau.rule(NODES)[0]) * stretch[..., None]
         orbit = Orbit.near(self.system, points, mesh, np.maximum(self.track.at(times[None])[0], 0))
-        return replace(orbit, found=orbit.found & season.sound)
+        return replace(orbit, found=orbit.found & season.sound & (orbit.imbalance < MAX_IMBALANCE))
 
     def on(self, mesh: Mesh, nodes: int, points: Points | None = None) -> Settled:
         """The solution on a mesh that has all the edges of its own, or at the same points with other roundings."""
@@ -238,6 +261,11 @@ class Orbit:
                 break
             balls = radau.corrected(balls, change, last)
             if radau.converged(size, last, digits):
+                gap = max(
+                    map(abs, defects[0, -1, -1, system.sums[1]] / balls[0, -1, -1, system.sums[1]]), default=arb(0)
+                )
+                if gap.mid() > arb(10) ** (2 - digits):
+                    break
                 return balls
             last = size
         raise PrecisionError(f"the periodic disease-free state does not settle to {digits} digits")

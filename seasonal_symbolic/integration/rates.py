@@ -1,4 +1,8 @@
-"""The right sides of nonlinear seasonal equations, and their integration in double precision."""
+"""The right sides of nonlinear seasonal equations, and their integration in double precision.
+
+The integrator starts afresh at each jump and kink of the seasons, and takes no step longer than half a panel of them.
+So a state at rest cannot step over an event, however brief.
+"""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,35 +15,76 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.algebra.tangent import Tangent
+from seasonal_symbolic.algebra.tangent import Tangent, cancels
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.integration.doubles import Doubles, cancels
+from seasonal_symbolic.integration.orbit import Orbit
 from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
+from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Problem, State, Values
-from seasonal_symbolic.seasons import taylor
-from seasonal_symbolic.seasons.spectrum import ORBIT_DIGITS
-from seasonal_symbolic.seasons.taylor import Segment
+from seasonal_symbolic.seasons.mesh import Mesh
+from seasonal_symbolic.seasons.season import Season, stacked
 from seasonal_symbolic.seasons.zeros import Env
 
 DIGITS = 24
 """Where doubles would underflow or cancel, right sides are evaluated in balls of this many digits."""
 MAX_STEPS = 200_000
 """The most steps between two jumps of a season, or two outputs."""
-STEPS_PER_PERIOD = 24
-"""The fewest steps, so that a state at rest cannot step over a brief season."""
 MANY_EMPTY = 4
 RESTARTS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 """Shares of the time at which to start afresh if many variables start at 0: a filling chain passes for stiff."""
-SEASON_SAMPLES = 7
-"""Times in each smooth stretch at which doubles must give the seasons as balls do, if they are to be used."""
+_NOISE = 1e-9
+"""Where rounding moves a season by more than this share of its size, it is evaluated in balls."""
 
 Moment = tuple[int, float]
 """The place of a smooth stretch among those of the period, and a time within the first period."""
 Field = Callable[[Moment, np.ndarray], Any]
 """The derivatives of a vector."""
+
+
+class _Heights:
+    """A season of one point at single times, on spans between these edges that hold no jump."""
+
+    def __init__(self, season: Season, edges: np.ndarray, known: Env) -> None:
+        self._track, self._known, self._program = season.track, known, season.unrolled.program
+        self._stepwise, spans = season.stepwise, Mesh(edges[None], np.zeros((1, len(edges) - 1), bool))
+        switches = {
+            x: value
+            for switch in season.unrolled.switches
+            for x, value in switch.on(spans, season.points, False).items()
+        }
+        self._names = [*switches, TIME, *(season.track.names if season.track else ())]
+        self._switches = stacked(list(switches.values()), (1, len(edges) - 1, 1))[:, 0, :, 0].T.tolist()
+        self._middles, self._constant = spans.middle[0].tolist(), dict[int, list[float]]()
+        with working(DIGITS):
+            self._scalars = self._program.scalars(self._names, known)
+        noisy = season.noise() > _NOISE
+        self._noisy = set(spans.locate(season.mesh.middle)[noisy].tolist())
+
+    def _inputs(self, moment: Moment) -> list[float]:
+        place, phase = moment
+        return [*self._switches[place], phase, *(self._track.one(phase) if self._track else ())]
+
+    def doubles(self, moment: Moment) -> list[float]:
+        place = moment[0]
+        if place in self._constant:
+            return self._constant[place]
+        found = None if place in self._noisy else self._scalars(self._inputs(moment))
+        found = list(map(float, self.balls(moment))) if found is None else found
+        if self._stepwise:
+            self._constant[place] = found
+        return found
+
+    def balls(self, moment: Moment) -> list[arb]:
+        place, phase = moment
+        # A square root is NaN a rounding error beyond the end at which it vanishes.
+        for time in (phase, phase + (self._middles[place] - phase) * 1e-9, self._middles[place]):
+            inputs = dict(zip(self._names, map(arb, self._inputs((place, time))), strict=True))
+            heights = self._program.balls(self._known | inputs)
+            if all(height.is_finite() for height in heights):
+                break
+        return heights
 
 
 class Rates:
@@ -51,34 +96,30 @@ class Rates:
         variables: Sequence[sp.Symbol],
         period: sp.Expr | None,
         values: Values,
-        state: State | None = None,
+        orbit: Orbit | None = None,
     ) -> None:
         self.variables, self._values = tuple(variables), values
-        self._problem = Problem((), (), period=period, state=state)
         self._varying = dict.fromkeys(variables, True)
         self._names: dict[sp.Expr, sp.Symbol] = {}
         self._expressions = list(expressions)
         self._empty: dict[frozenset[int], frozenset[int]] = {}
         hoisted = list(map(self._hoisted, self._expressions))
         self.program = Program(hoisted)
-        clocks = {TIME, *(state.derivatives if state else ())}
+        clocks = {TIME, *(orbit.system.names if orbit else ())}
         self.seasons = {name: part for part, name in self._names.items() if part.free_symbols & clocks}
-        self._constants = {name: part for part, name in self._names.items() if name not in self.seasons}
+        constants = {name: part for part, name in self._names.items() if name not in self.seasons}
         self.evaluations = 0
+        track, beside = (orbit.fine, orbit.system.rates) if orbit else (None, ())
+        season = Season(self.seasons.values(), period, Points.of(values), track, beside).required()
         with working(DIGITS):
-            self._env, self._segments = self.constants(), self.segments()
-            self._doubles = Doubles(hoisted, [*variables, *self.seasons], self._env)
-        self._ends = [(float(part.start), float(part.end)) for part in self._segments]
-        self._heights: dict[int, Callable[[float], list[float] | None]] = {}
+            known = ball_values(values)
+            self._env = dict(zip(constants, Program(constants.values()).balls(known), strict=True))
+            self._doubles = self.program.scalars([*variables, *self.seasons], self._env)
+        spans = season.spans()
+        self._ends = [(low, high) for low, high, _ in spans]
+        self._longest = [0.0 if season.stepwise else shortest / 2 for _, _, shortest in spans]
+        self._heights = _Heights(season, np.array([*(low for low, _ in self._ends), self._ends[-1][1]]), known)
         self.period = None if period is None else self._ends[-1][1]
-
-    def constants(self) -> Env:
-        """At the working precision, as are the segments."""
-        found = Program(self._constants.values()).balls(ball_values(self._values))
-        return dict(zip(self._constants, found, strict=True))
-
-    def segments(self) -> list[Segment]:
-        return taylor.segments(self.seasons.values(), self._problem, self._values, ORBIT_DIGITS)
 
     def _varies(self, node: sp.Basic) -> bool:
         if node not in self._varying:
@@ -103,24 +144,7 @@ class Rates:
 
     def doubles(self, moment: Moment, state: list[float]) -> list[float] | None:
         """The expressions, unless doubles fail here."""
-        place, phase = moment
-        if place not in self._heights:
-            self._heights[place] = self._in_doubles(place)
-        heights = self._heights[place](phase)
-        return self._doubles(state + (list(map(float, self._seasons(moment))) if heights is None else heights))
-
-    def _in_doubles(self, place: int) -> Callable[[float], list[float] | None]:
-        segment, (low, high) = self._segments[place], self._ends[place]
-        orbit = segment.orbit
-        seasons = Doubles(segment.expressions, [TIME, *(orbit.compartments if orbit else ())], segment.env)
-
-        def heights(phase: float) -> list[float] | None:
-            return seasons([phase, *map(float, orbit.balls(arb(phase)).values())] if orbit else [phase])
-
-        times = (low + (high - low) * (np.arange(SEASON_SAMPLES) + 0.5**0.5) / SEASON_SAMPLES).tolist()
-        exact, found = np.array([self._seasons((place, time)) for time in times], float), list(map(heights, times))
-        agree = None not in found and (abs(exact - np.array(found)) <= 1e-14 * abs(exact).max(axis=0)).all()
-        return heights if agree else lambda _: None
+        return self._doubles(state + self._heights.doubles(moment))
 
     @cached_property
     def _cancels(self) -> bool:
@@ -138,15 +162,7 @@ class Rates:
 
     def env(self, moment: Moment) -> Env:
         """The seasons and the constants."""
-        return self._env | dict(zip(self.seasons, self._seasons(moment), strict=True))
-
-    def _seasons(self, moment: Moment) -> list[arb]:
-        segment, phase = self._segments[moment[0]], moment[1]
-        heights = segment.balls(arb(phase))
-        if all(height.is_finite() for height in heights):
-            return heights
-        # A square root is NaN a rounding error beyond the end at which it vanishes.
-        return segment.balls(phase + (segment.middle - phase) * 1e-11)
+        return self._env | dict(zip(self.seasons, self._heights.balls(moment), strict=True))
 
     def _spans(self, start: float, end: float) -> Iterator[tuple[int, float, float, float]]:
         """Each smooth stretch in rising time: its place, its ends, and the time at which its period begins."""
@@ -214,7 +230,7 @@ class Rates:
         """LSODA, which passes to an implicit method where the equations are stiff. Its clock rises from 0."""
         from scipy.integrate import ODEintWarning, odeint
 
-        sense, constant = float(np.sign(times[-1])), self._segments[place].constant
+        sense = float(np.sign(times[-1]))
 
         def slope(vector: np.ndarray, time: float) -> np.ndarray:
             self.evaluations += 1
@@ -226,8 +242,7 @@ class Rates:
                 raise Diverges
             return sense * rates
 
-        longest = 0.0 if constant or self.period is None else self.period / STEPS_PER_PERIOD
-        limits = {"rtol": tolerance, "atol": tolerance * floors, "hmax": longest, "mxstep": MAX_STEPS}
+        limits = {"rtol": tolerance, "atol": tolerance * floors, "hmax": self._longest[place], "mxstep": MAX_STEPS}
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", ODEintWarning)
             try:

@@ -12,20 +12,18 @@ from seasonal_symbolic.algebra.tangent import is_linear
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.integration import radau
 from seasonal_symbolic.integration.attractor import NOTHING, SMALL, attractor, sizes
-from seasonal_symbolic.integration.orbit import NODES, Orbit, System
+from seasonal_symbolic.integration.orbit import MAX_IMBALANCE, NODES, Orbit, System
 from seasonal_symbolic.integration.rates import Diverges, Rates
-from seasonal_symbolic.language.names import abridged
+from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.points import Points
-from seasonal_symbolic.seasons.season import MAX_PANELS, NEGLIGIBLE
+from seasonal_symbolic.seasons.season import MAX_PANELS
 
 STARTS = (1e9, 1e-4)
 """Nonlinear equations are followed from each of these values of all compartments."""
 MAX_HEAD_STARTS = 8
-MAX_IMBALANCE = 1e-12
-"""The share by which a population whose size is set at time 0 may fail to return to it."""
 _ROUGH, _FINE = 1e-4, 1e-12
-_ROUGH_PERIODS = 3
+_ROUGH_PERIODS, _ATTEMPTS = 60, 3
 
 
 def stable_orbit(system: System, values: Values) -> Orbit:
@@ -42,8 +40,8 @@ def _found(system: System, values: frozenset) -> Orbit:
 
 class _Search:
     def __init__(self, system: System, values: Values) -> None:
-        self.system, self.points, self.who = system, Points.of(values), abridged(system.names)
-        self.mesh = system.season(self.points, NEGLIGIBLE).required().mesh
+        self.system, self.points, self.who = system, Points.of(values), listed(system.names, 12)
+        self.mesh = system.season(self.points).required().mesh
         self.rates = Rates(system.rates, system.names, system.period, values)
         self.known: Orbit | None = None
 
@@ -62,7 +60,9 @@ class _Search:
                 self._from(np.where(np.arange(count) == k, max(self._start), self._start / 1000))
         if self.known is None:
             cause = f"without infection {self.who} settles at no stable, non-negative state with the model's period"
-            remedy = "Check that the population neither grows without end nor oscillates by itself, or give [disease_free]."
+            remedy = (
+                "Check that the population neither grows without end nor oscillates by itself, or give [disease_free]."
+            )
             raise ModelError(cause, key="disease_free", remedy=remedy)
         return self.known
 
@@ -86,12 +86,19 @@ class _Search:
     def _from(self, point: np.ndarray, needed: bool = True) -> None:
         """Follow a start to its stable orbit, if it has one: by Newton's method, or else period by period."""
         try:
+            attempts = 0
             for turn in range(_ROUGH_PERIODS if needed else 0):
-                point = np.maximum(self._advance(point, _ROUGH), NOTHING)
-                if self.known and _are_close(point, self._start):
+                image = np.maximum(self._advance(point, _ROUGH), NOTHING)
+                if self.known and _are_close(image, self._start):
                     return
-                if (turn == _ROUGH_PERIODS - 1 or not self.known) and self._close(self._trajectory(point)):
-                    return
+                # While all grow, Newton's method would go back to the empty state. They are doubled at most.
+                growth = min(image / np.maximum(point, NOTHING))
+                point = image * min(2, min(growth, 2) ** 32) if 1.001 < growth < 2 else image
+                if growth <= 1.001 and (turn or not self.known):
+                    if self._close(self._trajectory(point)):
+                        return
+                    if (attempts := attempts + 1) == _ATTEMPTS:
+                        break
             if needed and (limit := attractor(self._advance, point, 1000 * _FINE)) and limit.multiplier < 1:
                 self._close(self._trajectory(limit.point))
         except Diverges:
@@ -116,8 +123,8 @@ class _Search:
         orbit = Orbit.near(self.system, self.points, self.mesh, values)
         if orbit.found[0] and self.known and not _are_close(_start(orbit), self._start):
             starts = sorted(tuple(_start(each)) for each in (self.known, orbit))
-            listed = " and ".join(f"({', '.join(f'{x:.4g}' for x in start)})" for start in starts)
-            cause = f"without infection {self.who} can settle at more than one stable state, which start at {listed}"
+            both = " and ".join(f"({', '.join(f'{x:.4g}' for x in start)})" for start in starts)
+            cause = f"without infection {self.who} can settle at more than one stable state, which start at {both}"
             raise ModelError(cause, key="disease_free", remedy="State the one you mean under [disease_free].")
         self.known = self.known or (orbit if orbit.found[0] else None)
         return bool(orbit.found[0])

@@ -12,9 +12,8 @@ from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
 from seasonal_symbolic.linearisation.equilibria import Found, System, is_evident, names, stable_equilibrium
 from seasonal_symbolic.linearisation.flows import monomials
 from seasonal_symbolic.linearisation.linear_state import linear_state, only_loses
-from seasonal_symbolic.numerics.evaluate import float_values
+from seasonal_symbolic.numerics.evaluate import Values, float_values
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Values
 
 _STARTS = np.geomspace(1e-3, 1e9, 13)
 _NEWTON_STEPS = 12

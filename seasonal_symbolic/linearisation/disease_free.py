@@ -23,10 +23,10 @@ from seasonal_symbolic.linearisation.equilibria import (
 )
 from seasonal_symbolic.linearisation.residuals import is_zero, sampled
 from seasonal_symbolic.linearisation.rest import Rest
+from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.linearisation.totals import balance, conserved
-from seasonal_symbolic.numerics.evaluate import float_values
+from seasonal_symbolic.numerics.evaluate import Values, float_values
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import State, Values
 
 
 class DiseaseFree:

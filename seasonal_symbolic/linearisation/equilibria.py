@@ -12,9 +12,8 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition
 from seasonal_symbolic.language.formula import size
 from seasonal_symbolic.language.nodes import LargestRoot
-from seasonal_symbolic.numerics.evaluate import numbers, sign
+from seasonal_symbolic.numerics.evaluate import Values, numbers, sign
 from seasonal_symbolic.numerics.precision import to_rational
-from seasonal_symbolic.problem.problem import Values
 
 System = Mapping[sp.Symbol, sp.Expr]
 """An expression for each of some compartments: its derivative, or its value."""

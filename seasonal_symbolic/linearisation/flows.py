@@ -14,7 +14,7 @@ from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.equilibria import is_evident
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.problem.conditions import sign_at
+from seasonal_symbolic.seasons.conditions import sign_at
 
 Contact = tuple[frozenset[sp.Expr], frozenset[sp.Expr]]
 """The factors of a nonlinear term that hold compartments, and all its factors but numbers."""

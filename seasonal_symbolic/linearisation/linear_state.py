@@ -19,7 +19,7 @@ from seasonal_symbolic.linearisation.equilibria import (
     stability,
 )
 from seasonal_symbolic.linearisation.flows import direction, monomials
-from seasonal_symbolic.problem.problem import Values
+from seasonal_symbolic.numerics.evaluate import Values
 
 MAX_WAVES = 24
 """The most sines and cosines that an input may hold and still be solved for exactly."""

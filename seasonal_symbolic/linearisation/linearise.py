@@ -17,9 +17,9 @@ from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.disease_free import DiseaseFree
 from seasonal_symbolic.linearisation.equilibria import System, names, sign_of
 from seasonal_symbolic.linearisation.flows import ASK_NEW, Flows, direction, equations_of, monomials
+from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.problem.problem import State
 
 Entries = dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
 """A sparse matrix, by the compartments of its rows and columns."""

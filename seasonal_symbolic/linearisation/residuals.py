@@ -10,10 +10,9 @@ import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
 from seasonal_symbolic.language.nodes import KINKS, SWITCHES, TIME
-from seasonal_symbolic.numerics.evaluate import ball_values, sign
+from seasonal_symbolic.numerics.evaluate import Values, ball_values, sign
 from seasonal_symbolic.numerics.precision import to_rational, working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Values
 
 _EXPONENTIALS = (sp.exp, sp.tanh, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 _STEEP = 10

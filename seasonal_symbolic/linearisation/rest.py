@@ -11,9 +11,8 @@ from seasonal_symbolic.language.conditions import Condition
 from seasonal_symbolic.language.nodes import TIME, Equilibrium
 from seasonal_symbolic.linearisation.closed_form import closed_form
 from seasonal_symbolic.linearisation.equilibria import Found, System, in_order, names
-from seasonal_symbolic.problem.problem import State, Values
-
-_START_DIGITS = 10
+from seasonal_symbolic.linearisation.state import State
+from seasonal_symbolic.numerics.evaluate import Values
 
 
 class Rest(Mapping[sp.Symbol, sp.Expr]):
@@ -58,12 +57,10 @@ class Rest(Mapping[sp.Symbol, sp.Expr]):
 
 def _numeric(equations: System, values: Values) -> dict[sp.Symbol, sp.Expr]:
     """The equilibrium that the search for a stable state finds, with exact zeros where compartments stay empty."""
-    from seasonal_symbolic.linearisation.orbit import periodic_orbit
-
     if missing := sp.Tuple(*equations.values()).free_symbols - equations.keys() - values.keys():
         cause = f"the disease-free equilibrium of {names(equations)} has no closed form"
         raise ModelError(cause, key="values", remedy=f"Give {names(sorted(missing, key=str))} to have numbers.")
-    found = periodic_orbit(State(equations, None), None, values, _START_DIGITS).floats(0.0)
+    found = State(equations, None).orbit(None, values).floats(0.0)
     start = {x: float(found[x]) for x in equations}
     empty = {x: sp.S.Zero for x in equations if abs(start[x]) < 1e-12 * max(1, *start.values())}
     if not all(vanishes(equations[x].xreplace(empty)) for x in empty):

@@ -115,7 +115,9 @@ def _extreme(values: tuple[Any, ...], larger: bool) -> Disc:
 class Discs:
     """The operations for one run of a program, and what they found of its roots and fractional powers."""
 
-    def __init__(self) -> None:
+    def __init__(self, smooth: bool = False) -> None:
+        self._smooth = smooth
+        """Whether to leave out what the singular powers add to the radius."""
         self.singular: Any = False
         """Where a base may vanish in the disc. The radius then bounds the function on the interval alone."""
         self.lost: Any = False
@@ -135,6 +137,7 @@ class Discs:
         near = abs(centre) * np.expm1(-abs(exponent) * np.log1p(-np.fmin(base.radius / abs(base.centre), 1)))
         far = np.where(exponent > 0, base.most, clearance) ** exponent + abs(centre)
         radius = np.where(base.radius > 0, np.fmin(near, far), base.radius)
+        radius = np.where(singular & self._smooth, 0, radius)
         return Disc(centre, radius, np.where(exponent > 0, clearance, base.most) ** exponent)
 
     @property

@@ -14,6 +14,7 @@ from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digit
 from seasonal_symbolic.numerics.program import Program, compiled
 
 Values = Mapping[sp.Symbol, sp.Expr]
+"""Exact values of parameters."""
 
 _GUARD_DIGITS = (10, 60, 250, 1000)
 """Tried in turn. What the last still cannot tell from zero is zero."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from seasonal_symbolic.language.nodes import TIME, Pieces
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import Values, float_values
 from seasonal_symbolic.numerics.program import compiled
 
@@ -22,8 +22,8 @@ class Points:
     constants: Mapping[sp.Symbol, Any]
     """The fixed values, as doubles."""
     arrays: Mapping[sp.Symbol, np.ndarray] = field(default_factory=dict)
-    tables: Mapping[Pieces, np.ndarray] = field(default_factory=dict)
-    """For a table that differs from point to point, its `Table.weights` at each."""
+    tables: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """By name, for a table that differs from point to point, its `Table.weights` at each."""
     jitter: np.random.Generator | None = None
     """With it, every step of an evaluation has another rounding error."""
 
@@ -38,7 +38,7 @@ class Points:
 
     def __getitem__(self, indices: Any) -> "Points":
         arrays = {symbol: array[indices] for symbol, array in self.arrays.items()}
-        return replace(self, arrays=arrays, tables={pieces: array[indices] for pieces, array in self.tables.items()})
+        return replace(self, arrays=arrays, tables={name: array[indices] for name, array in self.tables.items()})
 
     def disturbed(self) -> "Points":
         """The points with other rounding errors. A result that survives them is well conditioned."""

@@ -15,6 +15,8 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.turns import TURN
 
 MAX_DIGITS = 10_000
+DOUBLE_DIGITS = 12
+"""The most digits that are vouched for without leaving double precision."""
 EXACT = 10**9
 """The digits counted for a number that has no error."""
 

@@ -12,16 +12,16 @@ from seasonal_symbolic.integration import radau
 from seasonal_symbolic.integration.digits import exact_edges, polynomials
 from seasonal_symbolic.integration.orbit import Orbit, Settled, System
 from seasonal_symbolic.integration.search import stable_orbit
-from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.state import State
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import working, working_digits
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Values
-from seasonal_symbolic.seasons import spectrum as fourier, taylor
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons import taylor
 from seasonal_symbolic.seasons.mesh import Mesh
-from seasonal_symbolic.seasons.season import Season, resolved, stacked
+from seasonal_symbolic.seasons.season import Season, has_kinks, resolved, stacked
+from seasonal_symbolic.seasons.spectrum import of_segments
 from seasonal_symbolic.seasons.switches import unrolled
 from seasonal_symbolic.seasons.trigonometric import harmonics
 
@@ -35,6 +35,13 @@ def distinct(problem: Problem) -> tuple[sp.Expr, ...]:
 
 def reads_state(state: State | None, expressions: Iterable[sp.Expr]) -> bool:
     return state is not None and any(expression.has(*state.derivatives) for expression in expressions)
+
+
+def on_kinked_state(problem: Problem) -> str | None:
+    """The obstacle to methods that need the times of a problem's kinks to any precision, if it has one."""
+    if problem.state is not None and has_kinks(distinct(problem), tuple(problem.state.derivatives)):
+        return "a rate takes abs, min or max of a disease-free state that is known only numerically"
+    return None
 
 
 def season_at(state: State | None, period: sp.Expr | None, expressions: Iterable[sp.Expr], values: Values) -> Season:
@@ -60,7 +67,7 @@ def segments(problem: Problem, values: Values, expressions: Iterable[sp.Expr], d
     season = season_at(problem.state, problem.period, expressions, values)
     if season.track is None or problem.state is None:
         return taylor.segments(season)
-    return taylor.segments(season, polynomials(stable_orbit(problem.state.system(problem.period), values), digits))
+    return taylor.segments(season, polynomials(problem.state.orbit(problem.period, values), digits))
 
 
 def spectrum(expression: sp.Expr, problem: Problem, values: Values, count: int) -> list[acb]:
@@ -71,7 +78,7 @@ def spectrum(expression: sp.Expr, problem: Problem, values: Values, count: int) 
         return [acb(known.get(j, 0)) for j in range(count + 1)]
     digits = working_digits()
     with working(taylor.precision(digits)):
-        return fourier.of_segments(segments(problem, values, [expression], digits + 2), count, digits)
+        return of_segments(segments(problem, values, [expression], digits + 2), count, digits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +103,16 @@ class Coefficients:
     @staticmethod
     def at(problem: Problem, values: Values) -> "Coefficients":
         season, state = season_of(problem, values), problem.state
-        orbit = stable_orbit(state.system(problem.period), values) if state and season.track else None
+        orbit = state.orbit(problem.period, values) if state and season.track else None
         return Coefficients.of(season, orbit)
 
     def __getitem__(self, rows: np.ndarray) -> "Coefficients":
         if len(rows) == len(self.neglected):
             return self
         orbit = self.orbit and self.orbit[rows]
-        return replace(self, points=self.points[rows], mesh=self.mesh[rows], orbit=orbit, neglected=self.neglected[rows])
+        return replace(
+            self, points=self.points[rows], mesh=self.mesh[rows], orbit=orbit, neglected=self.neglected[rows]
+        )
 
     @property
     def whole(self) -> tuple[sp.Expr, ...]:

@@ -7,9 +7,10 @@ from itertools import islice
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.problem import validate
-from seasonal_symbolic.problem.conditions import Region
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons.conditions import Region
 
 _ATTEMPTS = 20
 

@@ -9,7 +9,7 @@ component of c with some stages and multiplies the result by a function of time.
 c carries a factor exp(r t): every Laplace variable s becomes s + r.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from math import gcd
@@ -17,9 +17,7 @@ from math import gcd
 import sympy as sp
 
 from seasonal_symbolic.language.conditions import Condition
-
-Values = Mapping[sp.Symbol, sp.Expr]
-"""Exact values of parameters."""
+from seasonal_symbolic.linearisation.state import State
 
 
 class Role(Enum):
@@ -54,21 +52,6 @@ class Term:
     @property
     def action(self) -> Action:
         return Action.STEP if self.discrete else Action.CONVOLUTION if self.stages else Action.INSTANT
-
-
-@dataclass(frozen=True)
-class State:
-    """Uninfected compartments whose periodic disease-free state has no closed form.
-
-    They obey ``d(compartment)/dt = derivatives[compartment]``, a closed system with conserved totals eliminated,
-    and follow its stable periodic solution. `rest` is the stable equilibrium at amplitude 0, for a series. It is worked
-    out when it is first read, which may refuse. It is None without an amplitude, and with `totals`.
-    """
-
-    derivatives: Mapping[sp.Symbol, sp.Expr]
-    rest: Mapping[sp.Symbol, sp.Expr] | None = field(compare=False)
-    totals: tuple[tuple[tuple[sp.Symbol, ...], sp.Expr], ...] = ()
-    """Where the equations leave the size of the state free: some compartments, and their sum at t = 0."""
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.numerics.evaluate import Values, numbers
+from seasonal_symbolic.problem.problem import Action, Problem, Term
 from seasonal_symbolic.stages.validity import exponential_parts
 
 MAX_COMPARTMENTS = 48
@@ -90,3 +90,14 @@ def as_differential(problem: Problem, values: Values) -> Problem | None:
 
     moves = (*network.moves, *linked(problem.moves))
     return replace(problem, names=tuple(network.names), gains=linked(problem.gains), moves=moves, differential=True)
+
+
+def without_equations(problem: Problem, values: Values) -> str | None:
+    """Why `as_differential` gives None, if it does."""
+    if as_differential(problem, values) is not None:
+        return None
+    if any(term.action is Action.STEP for term in problem.terms):
+        return "the model is in discrete time"
+    if all(exponential_parts(stage, values) for term in problem.terms for stage in term.stages):
+        return f"as differential equations the model has more than {MAX_COMPARTMENTS} compartments"
+    return "a stage is not a sum of polynomials times exponentials, so the model has no differential equations"

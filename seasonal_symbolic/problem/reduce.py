@@ -13,8 +13,8 @@ from seasonal_symbolic.language.nodes import AGE
 from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
 from seasonal_symbolic.model.model import Model, every_name
-from seasonal_symbolic.numerics.evaluate import sign
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.numerics.evaluate import Values, sign
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.stages.validity import separate
 
 Types = str | Sequence[str] | None

@@ -1,39 +1,37 @@
-"""What the theory assumes of a problem at given values. Each refusal names the term, the time and the value."""
+"""What the theory assumes of a problem: at given values, where a refusal names the term, the time and the value, and
+at many points at once. Seasons are judged by their bounds on the resolved panels.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError, located
-from seasonal_symbolic.language.nodes import AGE, SWITCHES, TIME
-from seasonal_symbolic.numerics.evaluate import ball_values, float_values
+from seasonal_symbolic.integration import radau
+from seasonal_symbolic.integration.products import Product
+from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.numerics.evaluate import Values, ball_values, float_values
 from seasonal_symbolic.numerics.precision import to_rational, working
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Role, Term, Values
-from seasonal_symbolic.seasons import taylor
-from seasonal_symbolic.seasons.pieces import cut_at_zeros, pieces
-from seasonal_symbolic.seasons.spectrum import spectrum
-from seasonal_symbolic.seasons.taylor import Segment
+from seasonal_symbolic.problem.coefficients import distinct, reads_state, season_at
+from seasonal_symbolic.problem.problem import Problem, Role, Term
+from seasonal_symbolic.seasons.season import VALUES_REMEDY, Season, Unresolved
+from seasonal_symbolic.seasons.signs import negative_times
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.seasons.zeros import Env
-from seasonal_symbolic.solvers.monodromy import Flow
 from seasonal_symbolic.stages.parts import point_masses
 from seasonal_symbolic.stages.validity import check_stage
 
 DIGITS = 50
-ORBIT_DIGITS = 16
-ORBIT_SAMPLES = 8
-"""Points on each step of a numeric disease-free state at which a coefficient that holds it is checked."""
 KERNEL_SAMPLES = 512
 """Times, and ages, among which a kernel's entry is searched for its lowest value if one of its terms is negative."""
 
-_REMEDY = (
-    "Check the values: rates of infection and of movement must be finite and not negative at any time, "
-    "and an amplitude is a fraction, not a percentage."
-)
+_LEAVING = 1e-12
+"""Cases leave if their decline over the period is at least this share of the sum of the rates."""
 
 
 def check(problem: Problem, values: Values) -> None:
@@ -68,6 +66,18 @@ def is_infection(term: Term, problem: Problem) -> bool:
     return term.role is Role.INFECTION or any(term is gain for gain in problem.gains)
 
 
+def unsigned(problem: Problem) -> list[sp.Expr]:
+    """The coefficients that must not be negative: all but the losses from a compartment."""
+    losses = [term for term in problem.transitions if problem.differential and term.row == term.column]
+    others = (term for term in problem.terms if not any(term is loss for loss in losses))
+    return list(dict.fromkeys(term.coefficient for term in others))
+
+
+def valid_seasons(problem: Problem, season: Season) -> np.ndarray:
+    """Where a season that holds the problem's coefficients is resolved, and none is negative that must not be."""
+    return season.sound & np.isnan(negative_times(season, unsigned(problem))).all(axis=0)
+
+
 def _key(term: Term, part: str) -> str | None:
     return f"cycle.{part}" if term.key == "cycle" else term.key or None
 
@@ -77,6 +87,20 @@ class _Checker:
         self.problem, self.values = problem, values
         self.env: Env = ball_values(values)
         self.passed: set[object] = set()
+
+    def season(self, expressions: Sequence[sp.Expr]) -> Season:
+        return season_at(self.problem.state, self.problem.period, expressions, self.values)
+
+    @cached_property
+    def all_fine(self) -> bool:
+        """Whether all the coefficients pass together, which is quicker than one at a time."""
+        if self.problem.state is not None and reads_state(self.problem.state, distinct(self.problem)):
+            with located(key="disease_free"):
+                self.problem.state.orbit(self.problem.period, self.values)
+        try:
+            return bool(valid_seasons(self.problem, self.season(distinct(self.problem)))[0])
+        except ModelError:
+            return False
 
     def entry(self, terms: Sequence[Term], *, signed: bool) -> None:
         try:
@@ -110,9 +134,8 @@ class _Checker:
     def lowest_times(self, terms: Sequence[Term]) -> list[float]:
         """When the entry is lowest beside its terms: at its worst age, and at the age of each fixed delay."""
         env, seasons = float_values(self.values), compiled(*(term.coefficient for term in terms))
-        parts = pieces([term.coefficient for term in terms], self.problem.period, self.values)
-        length, shares = float(parts[-1].end), (np.arange(8 + KERNEL_SAMPLES // len(parts)) + 0.5)
-        times = np.concatenate([float(p.start) + float(p.end - p.start) * shares / len(shares) for p in parts])
+        season = self.season([term.coefficient for term in terms])
+        times, length = season.times(8 + KERNEL_SAMPLES // season.mesh.width.size), season.mesh.period[0]
         masses, regular = zip(*(point_masses(term.stages[0]) for term in terms), strict=True)
         ages = length * np.geomspace(1e-9, 1e4, 4 * KERNEL_SAMPLES)
         tables = [np.array([g + 0 * ages for g in compiled(*regular).floats({**env, AGE: ages})]).real]
@@ -127,7 +150,7 @@ class _Checker:
                     best = near[
                         np.nan_to_num(heights @ table / (abs(heights) @ abs(table)), nan=1).min(axis=1).argmin()
                     ]
-                near = best + length / KERNEL_SAMPLES * np.linspace(-32, 32, 65) / 32**zoom
+                near = best + min(season.finest(best, best), length / 16) / 8 * np.linspace(-32, 32, 65) / 32**zoom
             return float(best)
 
         return [lowest(table, times) for table in tables]
@@ -135,51 +158,33 @@ class _Checker:
     def coefficient(self, expression: sp.Expr, *, signed: bool) -> None:
         if (expression, signed) in self.passed:
             return
-        if self.problem.state is not None and expression.has(*self.problem.state.derivatives):
-            self.on_orbit(expression, signed=signed)
-        elif not expression.has(TIME):
+        numeric = reads_state(self.problem.state, [expression])
+        if not numeric and not expression.has(TIME):
             _check_height(compiled(expression).balls(self.env)[0], None, signed=signed)
-        elif not self.plainly_fine(expression, signed=signed):
-            self.piece_by_piece(expression, signed=signed)
+        elif (numeric or not self.waves_pass(expression, signed=signed)) and not self.all_fine:
+            season = self.season([expression])
+            time = np.nan if signed else negative_times(season, [expression])[0, 0]
+            if np.isinf(time):
+                raise Unresolved("the sign of a season cannot be followed through the period")
+            if not np.isnan(time):
+                _check_height(arb(season.at(np.array([time]))[0, 0]).min(-1e-300), arb(time), signed=False)
         self.passed.add((expression, signed))
 
-    def plainly_fine(self, expression: sp.Expr, *, signed: bool) -> bool:
-        """Whether one ball for all times shows it, or else the mean of a trigonometric polynomial and its waves."""
-        if not expression.has(*SWITCHES):
-            period = compiled(self.problem.period or sp.S.One).balls(self.env)[0]
-            (heights,) = compiled(expression).balls({**self.env, TIME: period.union(0)})
-            if isinstance(heights, arb) and heights.is_finite() and (signed or heights >= 0):
-                return True
+    def waves_pass(self, expression: sp.Expr, *, signed: bool) -> bool:
+        """Whether it is a trigonometric polynomial whose mean outweighs its waves. With one wave that is exact."""
         exact = harmonics(expression, self.problem.period)
         if exact is None:
             return False
         mean, *waves = map(acb, compiled(*exact.values()).balls(self.env))
         lowest = mean.real - 2 * sum(map(abs, waves))
+        if len(waves) == 1 and not signed and lowest < 0:
+            turn = compiled(self.problem.period).balls(self.env)[0] / max(exact)
+            _check_height(lowest, turn * ((0.5 - float(waves[0].mid().arg()) / (2 * np.pi)) % 1), signed=False)
         return bool(lowest.is_finite() and mean.imag.contains(0) and (signed or not lowest < 0))
-
-    def piece_by_piece(self, expression: sp.Expr, *, signed: bool) -> None:
-        for piece in pieces([expression], self.problem.period, self.values):
-            segment = Segment(piece.start, piece.end, piece.expressions, env=self.env)
-            _check_height(segment.balls(piece.middle)[0], piece.middle, signed=signed)
-            if not segment.constant:
-                _check_ends(segment)
-                for part in [] if signed else cut_at_zeros(piece, piece.expressions[0], self.env):
-                    for time in (part.middle, (2 * part.start + part.end) / 3):
-                        _check_height(segment.balls(time)[0], time, signed=False)
-
-    def on_orbit(self, expression: sp.Expr, *, signed: bool) -> None:
-        with working(ORBIT_DIGITS):
-            points = []
-            for part in taylor.segments([expression], self.problem, self.values):
-                times = [part.start + (part.end - part.start) * (k + 0.5) / ORBIT_SAMPLES for k in range(ORBIT_SAMPLES)]
-                points += [(part.balls(time)[0], time) for time in times]
-            noise = arb(0, max(height.abs_upper() for height, _ in points) * 1e-12)
-            for height, time in points:
-                _check_height(height + noise if noise.is_finite() else height, time, signed=signed)
 
     def cases_leave(self) -> None:
         problem = self.problem
-        moves = tuple(term for term in problem.moves if not is_infection(term, problem))
+        moves = problem.transitions
         if not (moves or problem.differential):
             return
         for block in replace(problem, gains=(), moves=moves, growth=True).blocks():
@@ -193,14 +198,16 @@ class _Checker:
 
     def empties(self, block: Problem) -> bool:
         """Whether an irreducible block of moves alone dies out."""
-        state = tuple(block.state.derivatives) if block.state else ()
-        if not any(term.coefficient.has(TIME, *state) for term in block.moves):
+        if not any(e.has(TIME) for e in distinct(block)) and not reads_state(block.state, distinct(block)):
             return self.constant_block_empties(block)
-        losses = [-sp.Add(*(t.coefficient for t in block.moves if t.column == j)) for j in range(block.size)]
-        if block.size == 1 or all(not loss.has(*state) and self.plainly_fine(loss, signed=False) for loss in losses):
-            with working(ORBIT_DIGITS):
-                return any(spectrum(loss, block, self.values, 0)[0].real > 0 for loss in losses)
-        return bool(Flow.of(block, self.values, ORBIT_DIGITS).exponent(arb(0)) < 0)
+        exact = [None if reads_state(block.state, [e]) else harmonics(e, block.period) for e in distinct(block)]
+        if len(block.moves) == 1 and exact[0] is not None:
+            return bool(compiled(exact[0][0]).balls(self.env)[0].real < 0)
+        season = self.season(distinct(self.problem)) if self.all_fine else self.season(distinct(block))
+        if block.size == 1:
+            rows = [season.expressions.index(term.coefficient) for term in block.moves]
+            return bool(season.means()[rows].sum() < -_LEAVING * season.size[rows].sum())
+        return _declines(block, season)
 
     def constant_block_empties(self, block: Problem) -> bool:
         """Whether V, or the identity less the survival matrix, has positive pivots: an invertible M-matrix."""
@@ -222,14 +229,19 @@ class _Checker:
 def _check_height(height: arb | acb, time: arb | None, *, signed: bool) -> None:
     when = "" if time is None else f" at t = {float(time):.6g}"
     if not height.is_finite() or not height.imag.contains(0):
-        raise ModelError(f"it is not a finite real number{when}", remedy=_REMEDY)
+        raise ModelError(f"it is not a finite real number{when}", remedy=VALUES_REMEDY)
     if not signed and height.real < 0:
-        raise ModelError(f"it is negative{when}, where it is {float(height.real):.3g}", remedy=_REMEDY)
+        raise ModelError(f"it is negative{when}, where it is {float(height.real):.3g}", remedy=VALUES_REMEDY)
 
 
-def _check_ends(segment: Segment) -> None:
-    """Refuse a pole or a logarithmic singularity: the size keeps growing towards an end."""
-    for end, other in ((segment.start, segment.end), (segment.end, segment.start)):
-        near, nearer = (abs(segment.balls(end + (other - end) * distance)[0]) for distance in (1e-10, 1e-20))
-        if nearer > 1.5 * near and not segment.balls(end)[0].is_finite():
-            _check_height(arb.nan(), end, signed=True)
+def _declines(block: Problem, season: Season) -> bool:
+    """Whether the monodromy matrix of some moves alone has a spectral radius below 1."""
+    nodes, rows = radau.rule(8)[0], [season.expressions.index(term.coefficient) for term in block.moves]
+    turnover = abs(season.values(season.mesh, nodes)[rows]).max(axis=(0, 3)) * season.mesh.width
+    mesh = season.mesh.split(np.clip(np.ceil(turnover / 2), 1, max(1, 4096 // turnover.size)))
+    rates = np.zeros((*mesh.width.shape, len(nodes), block.size, block.size))
+    for term, heights in zip(block.moves, season.values(mesh, nodes)[rows], strict=True):
+        rates[..., term.row, term.column] += heights
+    with np.errstate(all="ignore"):
+        product = Product(radau.Steps(rates, mesh.width, np.ones((1, 1, block.size))).propagators)
+        return not product.exponent()[0] > -_LEAVING * turnover.sum()

@@ -1,5 +1,6 @@
 """The period cut into panels, at many parameter points at once, and functions that are polynomials on them."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -111,6 +112,13 @@ class Track:
         for degree in range(self.series.shape[2] - 1, 0, -1):  # Clenshaw's recurrence.
             later, last = self.series[rows, home, degree] + 2 * place * later - last, later
         return (self.series[rows, home, 0] + place * later - last).reshape(*times.shape, -1)
+
+    def one(self, time: float) -> list[float]:
+        """The functions of one point at one time, quickly."""
+        edges = self.mesh.edges[0]
+        home = min(max(int(edges.searchsorted(time, "right")) - 1, 0), len(edges) - 2)
+        place = min(max(2 * (time - edges[home]) / (edges[home + 1] - edges[home]) - 1, -1), 1)
+        return (np.cos(math.acos(place) * np.arange(self.series.shape[2])) @ self.series[0, home]).tolist()
 
     def values(self, times: np.ndarray) -> dict[sp.Symbol, np.ndarray]:
         return dict(zip(self.names, np.moveaxis(self.at(times), -1, 0), strict=True))

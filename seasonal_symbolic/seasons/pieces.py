@@ -11,9 +11,8 @@ from flint import arb
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.nodes import KINKS, LOCAL, SWITCHES, TIME, Tabulated, Window
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.program import Program, compiled
-from seasonal_symbolic.problem.problem import Values
 from seasonal_symbolic.seasons.zeros import Env, zeros
 
 MAX_PIECES = 5000

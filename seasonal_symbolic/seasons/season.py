@@ -19,20 +19,21 @@ from numpy.polynomial import chebyshev, legendre
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.nodes import KINKS, TIME
+from seasonal_symbolic.numerics.arithmetic import FLOATS, ON_PANELS
 from seasonal_symbolic.numerics.discs import REACH, Disc, Discs, as_disc
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.points import Points
+from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.seasons.mesh import Mesh, Track, analysis
 from seasonal_symbolic.seasons.switches import SHORTEST_WINDOW, Unrolled, nodes, unrolled
 
 MAX_PANELS = 20_000
-NEGLIGIBLE = 1e-21
-"""The share of a coefficient's integral that a panel round a singular point may get wrong, unless told otherwise."""
-
 TRACK_MARGIN = 1e-11
 """The share of the period to within which a kink is located, if it depends on a track."""
 
 _FIRST_PANELS = 16
+_NEGLIGIBLE = (1e-21, 1e-15)
+"""The share of a coefficient's integral that a frozen panel may get wrong: at exact values, and in a sweep."""
 _STRAY = 4
 """How far a coefficient may stray on a disc, in units of its size there plus its mean size."""
 _SHORTEST, _ROUNDED = 1e-13, 1e-7
@@ -72,10 +73,9 @@ class Season:
         points: Points,
         track: Track | None = None,
         beside: Sequence[sp.Expr] = (),
-        negligible: float = NEGLIGIBLE,
     ) -> None:
         self.expressions, self.points, self.track = tuple(expressions), points, track
-        self.period, self._negligible = period or sp.S.One, negligible
+        self.period, self._negligible = period, _NEGLIGIBLE[bool(points.arrays or points.tables)]
         self.unrolled, whole = unrolled(*self.expressions), unrolled(*self.expressions, *beside)
         self.stepwise = not self._varies(whole)
         """Whether nothing changes between the jumps."""
@@ -116,9 +116,23 @@ class Season:
         state = self.track.values(mesh.times(shares)) if self.track else {}
         return stacked(program.floats(mesh, self.points, shares, state), (*mesh.width.shape, len(shares)))
 
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """The expressions (first axis) of one point at any times. At a jump they have the later value."""
+        state = self.track.values(np.mod(times, self.mesh.period[0])[None]) if self.track else {}
+        environment = {**self.points.constants, **{x: heights[0] for x, heights in state.items()}, TIME: times}
+        return stacked(compiled(*self.expressions).run(environment, FLOATS | {"Pow": ON_PANELS["Pow"]}), times.shape)
+
     def times(self, count: int = 8) -> np.ndarray:
         """Times at which the values of one point show all that happens."""
         return self.mesh.times(gauss(count)[0]).ravel()
+
+    def noise(self) -> np.ndarray:
+        """On each panel, the largest share of an expression's size by which rounding errors move it."""
+        shares, state = gauss(3)[0], self.track.values(self.mesh.times(gauss(3)[0])) if self.track else {}
+        exact = self.values(self.mesh, shares)
+        moved = stacked(self.unrolled.floats(self.mesh, self.points.disturbed(), shares, state), exact.shape[1:])
+        with np.errstate(all="ignore"):
+            return _worst(abs(moved - exact), abs(exact) + self.size[..., None, None]).max(axis=-1)
 
     def means(self) -> np.ndarray:
         """As an array (expressions, points)."""
@@ -133,6 +147,20 @@ class Season:
         lengths = np.bincount(cells, mesh.width[0], len(edges) - 1)
         return np.array([np.bincount(cells, area, len(edges) - 1) / lengths for area in areas])
 
+    def spans(self) -> list[tuple[float, float, float]]:
+        """Runs of like panels of one point between its corners: their ends, and the shortest panel in each."""
+        edges, corners = self.mesh.edges[0], np.sort(np.append(self.corners[0], np.inf))
+        gap = 10 * TRACK_MARGIN * edges[-1]
+        following = corners[np.searchsorted(corners, edges[:-1] - gap)]
+        found: list[tuple[float, float, float]] = []
+        first = 0.0
+        for low, high, corner in zip(edges[:-1].tolist(), edges[1:].tolist(), following.tolist(), strict=True):
+            if found and corner > low + gap and 1 / 5 < (high - low) / found[-1][2] < 5 and high - low > first / 5:
+                found[-1] = (found[-1][0], high, min(found[-1][2], high - low))
+            else:
+                found.append((low, high, first := high - low))
+        return found
+
     def finest(self, start: float, end: float) -> float:
         """The width of the shortest panel of one point that the interval meets. One that is frozen has no limit."""
         first, last = self.mesh.locate(np.array([[start, end]]) + 1e-3 * (end - start) * np.array([1, -1]))[0]
@@ -142,10 +170,10 @@ class Season:
     def _steps(self) -> np.ndarray:
         return np.where(self.mesh.frozen[0], np.inf, self.mesh.width[0])
 
-    def bounds(self, program: Unrolled, mesh: Mesh) -> Bounds:
+    def bounds(self, program: Unrolled, mesh: Mesh, smooth: bool = False) -> Bounds:
         """The program's expressions on the discs round the panels."""
         time = Disc(mesh.middle[..., None], REACH * mesh.width[..., None] / 2)
-        environment, found = program.environment(mesh, self.points, time), Discs()
+        environment, found = program.environment(mesh, self.points, time), Discs(smooth)
         if self.track is not None and self._reads_track(program):
             for name, heights in self.track.values(mesh.times(_RANGE_NODES)).items():
                 stray = abs(heights - heights[..., :1]).max(axis=-1, keepdims=True)
@@ -161,9 +189,11 @@ class Season:
         return TIME in program.program.symbols or self._reads_track(program)
 
     def _first_mesh(self, whole: Unrolled) -> Mesh:
-        (period,) = self.points.evaluate(self.period)
+        (period,) = self.points.evaluate(self.period or sp.S.One)
         mesh = self.track.mesh if self.track else Mesh.whole(period)
-        mesh = mesh.cut(whole.jumps(self.points, period)) if whole.switches else mesh
+        self.corners = whole.jumps(self.points, period)
+        """Among these times (points, count) are all the jumps and kinks."""
+        mesh = mesh.cut(self.corners) if whole.switches else mesh
         return mesh if self.stepwise else mesh.split(np.ceil(_FIRST_PANELS * mesh.width / period[:, None] - 1e-9))
 
     def _resolve(self, program: Unrolled, stray: float) -> tuple[Bounds, np.ndarray]:
@@ -189,7 +219,12 @@ class Season:
             self.unresolved |= counts.sum(axis=1) > MAX_PANELS
             if not (open_ & self.sound[:, None]).any():
                 rough = (singular | (excess > 1) & shortest | mesh.frozen) & (share > 0)
-                self.neglected = np.maximum(self.neglected, np.where(rough, error, 0).sum(axis=1))
+                if rough.any():
+                    # The middle value integrates what is analytic to second order.
+                    analytic = self.bounds(program, mesh, smooth=True).radius * singular
+                    second = analytic * np.fmin(1, analytic / size[..., None] + share)
+                    error = _worst((bounds.radius - analytic + second) * share, size[..., None])
+                    self.neglected = np.maximum(self.neglected, np.where(rough, error, 0).sum(axis=1))
                 self.mesh = replace(mesh, frozen=rough)
                 return bounds, size
             self.mesh = mesh.split(np.where(self.sound[:, None], counts, 1))
@@ -217,7 +252,8 @@ class Season:
                 inside = roots.real[(abs(roots.imag) < 1e-7) & (abs(roots.real) < 1)]
                 cuts[point] += list(mesh.middle[point, panel] + inside * mesh.width[point, panel] / 2)
         most, margin = max(map(len, cuts)), TRACK_MARGIN if self._reads_track(program) else _SHORTEST
-        self.mesh = mesh.cut(np.array([row + [np.nan] * (most - len(row)) for row in cuts]), margin)
+        zeros = np.array([row + [np.nan] * (most - len(row)) for row in cuts])
+        self.mesh, self.corners = mesh.cut(zeros, margin), np.concatenate([self.corners, zeros], axis=1)
 
 
 VALUES_REMEDY = (

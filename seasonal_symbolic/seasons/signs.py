@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.seasons.mesh import Mesh
 from seasonal_symbolic.seasons.season import MAX_PANELS, Season
 from seasonal_symbolic.seasons.switches import unrolled
 
@@ -22,6 +23,8 @@ def negative_times(season: Season, expressions: Sequence[sp.Expr]) -> np.ndarray
 
     Panels are divided until the bounds decide. It is infinity where they never do.
     """
+    if not expressions:
+        return np.empty((0, season.points.count))
     parts = tuple(dict.fromkeys(part for expression in expressions for part in _parts(expression)))
     size = season.size[[season.expressions.index(expression) for expression in expressions], :, None]
     noise, mesh = size * (_ON_TRACK if season.track else ROUNDING), season.mesh
@@ -41,10 +44,12 @@ def negative_times(season: Season, expressions: Sequence[sp.Expr]) -> np.ndarray
     return np.where(open_.any(axis=-1), np.inf, found)
 
 
-def _worst_times(season: Season, mesh: Any, expressions: Sequence[sp.Expr]) -> np.ndarray:
+def _worst_times(season: Season, mesh: Mesh, expressions: Sequence[sp.Expr]) -> np.ndarray:
     shares = np.array([0, 0.25, 0.5, 0.75, 0.999])
     heights = season.values(mesh, shares, expressions).reshape(len(expressions), len(mesh.edges), -1)
-    return np.take_along_axis(mesh.times(shares).reshape(1, len(mesh.edges), -1), heights.argmin(-1)[..., None], -1)[..., 0]
+    return np.take_along_axis(mesh.times(shares).reshape(1, len(mesh.edges), -1), heights.argmin(-1)[..., None], -1)[
+        ..., 0
+    ]
 
 
 def _parts(expression: sp.Expr) -> Iterator[sp.Expr]:
@@ -66,4 +71,6 @@ def _is_plain(expression: sp.Expr, lowest: dict[sp.Expr, np.ndarray]) -> Any:
     if power or isinstance(expression, sp.exp | sp.Abs | sp.cosh):
         return np.ones(lowest[expression].shape, bool)
     parts = [_is_plain(part, lowest) for part in _deciding(expression)] or [False]
-    return (lowest[expression] >= 0) | reduce(np.logical_or if isinstance(expression, sp.Max) else np.logical_and, parts)
+    return (lowest[expression] >= 0) | reduce(
+        np.logical_or if isinstance(expression, sp.Max) else np.logical_and, parts
+    )

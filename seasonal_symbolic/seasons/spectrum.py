@@ -1,65 +1,49 @@
-"""The coefficients of a problem as numbers: their values at given times, and their Fourier coefficients."""
+"""The Fourier coefficients of a resolved season: their sizes in doubles, and their values as balls."""
 
 from collections.abc import Sequence
-from math import ceil, isqrt, lgamma, log
+from math import ceil, isqrt, lgamma, log, log2
 
 import numpy as np
-import sympy as sp
 from flint import acb, acb_mat, arb, ctx
 
-from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.evaluate import ball_values, float_values
 from seasonal_symbolic.numerics.precision import working, working_digits
-from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.seasons import taylor
+from seasonal_symbolic.seasons.season import Season
 from seasonal_symbolic.seasons.taylor import Segment, Step
-from seasonal_symbolic.seasons.trigonometric import harmonics
 
 MAX_SAMPLES = 2**15
-ORBIT_DIGITS = 16
+SAMPLED_DIGITS = 12
 TURN = 40
 """The largest angle through which the highest harmonic turns in half a quadrature panel."""
 
 
-def samples(problem: Problem, values: Values, times: np.ndarray) -> dict[sp.Expr, np.ndarray]:
-    """Each term's coefficient at these times, in double precision."""
-    expressions = tuple(dict.fromkeys(term.coefficient for term in problem.terms))
-    env = {**float_values(values), TIME: times}
-    if problem.state is not None and any(_has_state(e, problem) for e in expressions):
-        from seasonal_symbolic.linearisation.orbit import periodic_orbit
+def shares(season: Season) -> np.ndarray | None:
+    """For each harmonic of a smooth season of one point, its largest share in any expression, in doubles.
 
-        env |= periodic_orbit(problem.state, problem.period, values, ORBIT_DIGITS).floats(times)
-    heights = compiled(*expressions).floats(env)
-    return {e: height + np.zeros(np.shape(times)) for e, height in zip(expressions, heights, strict=True)}
-
-
-def fourier_coefficients(problem: Problem, values: Values, count: int) -> dict[sp.Expr, list[acb]]:
-    """Harmonics 0 to `count` of each term's coefficient, as balls that include the error of the method."""
-    expressions = dict.fromkeys(term.coefficient for term in problem.terms)
-    return {expression: spectrum(expression, problem, values, count) for expression in expressions}
+    The samples are several to the briefest feature. None if that takes too many.
+    """
+    count = max(4096, 2 ** ceil(log2(8 * season.detail[0])))
+    if count > 4 * MAX_SAMPLES:
+        return None
+    sizes = abs(np.fft.rfft(season.at(season.mesh.period[0] * (np.arange(count) + 0.5) / count)))
+    return (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
 
 
-def spectrum(expression: sp.Expr, problem: Problem, values: Values, count: int) -> list[acb]:
-    """Harmonics 0 to `count` of one expression in the problem's time, parameters and state."""
-    exact = None if _has_state(expression, problem) else harmonics(expression, problem.period)
-    if exact is not None:
-        known = dict(zip(exact, compiled(*exact.values()).balls(ball_values(values)), strict=True))
-        return [acb(known.get(j, 0)) for j in range(count + 1)]
-    digits = working_digits()
-    with working(taylor.precision(digits)):
-        parts = taylor.segments([expression], problem, values, digits + 2)
-        if len(parts) == 1 and (found := _by_sampling(parts[0], count, digits)):
-            return found
-        steps = taylor.steps(parts, digits)
-        polynomial = all(step.degree <= taylor.EXACT_DEGREE for step in steps)
-        with working(digits + 10):
-            found = (_by_parts if polynomial else _by_quadrature)(steps, parts[-1].end, count)
-        return _widened(found, sum(step.errors[0] * step.width for step in steps) / parts[-1].end)
+def reach(shares: np.ndarray, digits: float) -> int:
+    """The last harmonic that matters to this many digits. Beyond those of doubles, the fall is taken to go on."""
+    last = int(np.flatnonzero(shares > 10.0 ** -min(digits, SAMPLED_DIGITS)).max(initial=0))
+    return last if digits <= SAMPLED_DIGITS else ceil((last + 1) * digits / (SAMPLED_DIGITS - 1))
 
 
-def _has_state(expression: sp.Expr, problem: Problem) -> bool:
-    return problem.state is not None and expression.has(*problem.state.derivatives)
+def of_segments(parts: Sequence[Segment], count: int, digits: int) -> list[acb]:
+    """Harmonics 0 to `count` of the one expression, as balls that include the error of the method."""
+    if len(parts) == 1 and (found := _by_sampling(parts[0], count, digits)):
+        return found
+    steps = taylor.steps(parts, digits)
+    polynomial = all(step.degree <= taylor.EXACT_DEGREE for step in steps)
+    with working(digits + 10):
+        found = (_by_parts if polynomial else _by_quadrature)(steps, parts[-1].end, count)
+    return _widened(found, sum(step.errors[0] * step.width for step in steps) / parts[-1].end)
 
 
 def _widened(harmonics: Sequence[acb], error: arb) -> list[acb]:
@@ -70,8 +54,9 @@ def _widened(harmonics: Sequence[acb], error: arb) -> list[acb]:
 def _by_sampling(segment: Segment, count: int, digits: int) -> list[acb] | None:
     """The discrete transform, once its upper half is negligible and it also fits the function between samples."""
     period = segment.end
-    finest = min(step.width.mid() for step in taylor.steps([segment], 8))
-    size = 2 ** max(5, ceil(float((8 * period / finest).log_base(2))))
+    if segment.season.mesh.frozen.any():
+        return None
+    size = 2 ** max(5, ceil(log2(8 * segment.season.detail[0])))
     while size <= MAX_SAMPLES:
         heights = [segment.balls(period * k / size)[0] for k in range(size)]
         found = [f / size for f in acb.dft([acb(height) for height in heights])[: size // 2]]

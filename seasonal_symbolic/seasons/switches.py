@@ -16,7 +16,7 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import LOCAL, SWITCHES, TIME, Window
 from seasonal_symbolic.numerics.arithmetic import BALL_ARRAYS, ON_PANELS
-from seasonal_symbolic.numerics.duals import DUALS, Dual, as_dual
+from seasonal_symbolic.numerics.duals import DUALS, as_dual
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import to_arb
@@ -92,7 +92,7 @@ class _Switch:
         turn = np.floor(reading)
         piece = np.searchsorted(self.table.starts, reading - turn, side="right") - 1
         starts, weights = self.table.balls() if exact else (self.table.starts, self.table.weights)
-        own = points.tables.get(self.node.pieces)
+        own = points.tables.get(self.node.args[0].name)
         chosen = weights[piece] if own is None else own[np.arange(len(own))[:, None, None], piece]
         return {self.begun: starts[piece] + turn, **dict(zip(self.weights, np.moveaxis(chosen, -1, 0), strict=True))}
 
@@ -166,13 +166,15 @@ class Unrolled:
     def balls(self, environment: Environment) -> list[Any]:
         return self.program.run(environment, BALL_ARRAYS)
 
-    def edge_speeds(self, mesh: Mesh, points: Points, period: sp.Expr, moving: Environment) -> dict[Any, np.ndarray]:
-        """How the edges of one point move with each parameter, whose values are given as duals.
+    def edge_speeds(
+        self, mesh: Mesh, points: Points, period: sp.Expr, moving: Environment, names: Iterable[Any]
+    ) -> dict[Any, np.ndarray]:
+        """How the edges of one point move in each named direction of the values, which are duals.
 
-        Only jumps and the period's end move. It is NaN for a parameter that parts two jumps which coincide.
+        Only jumps and the period's end move. It is NaN in a direction that parts two jumps which coincide.
         """
         stretch = as_dual(compiled(period).run(moving, DUALS)[0]).slopes
-        speeds = {name: np.zeros(mesh.edges.shape[1]) for name in moving if isinstance(moving[name], Dual)}
+        speeds = {name: np.zeros(mesh.edges.shape[1]) for name in names}
         taken = np.zeros(mesh.edges.shape[1], bool)
         for switch, clock, turns in self._clocks(points, mesh.period):
             times = switch.jumps(clock, switch.table and switch.table.starts, turns)[0]

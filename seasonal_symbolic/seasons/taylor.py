@@ -1,7 +1,7 @@
 """Taylor polynomials of seasonal coefficients, step by step through the period, with bounds on their errors."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, pairwise
 from typing import Any
@@ -14,8 +14,8 @@ from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import working, working_digits
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.seasons.pieces import Piece, pieces
+from seasonal_symbolic.seasons.season import Season
 from seasonal_symbolic.seasons.zeros import Env, coefficients
 
 MAX_STEPS = 20_000
@@ -30,11 +30,37 @@ class TooMuchWork(PrecisionError):
 
 
 @dataclass(frozen=True)
+class Polynomials:
+    """A numeric disease-free orbit: on step k, compartment i is ``polynomials[k][i](t - mesh[k])``."""
+
+    compartments: tuple[sp.Symbol, ...]
+    mesh: tuple[arb, ...]
+    polynomials: tuple[tuple[arb_poly, ...], ...]
+    digits: int
+
+    def balls(self, time: arb | arb_series) -> dict[sp.Symbol, Any]:
+        """The state at a time within the first period, or at a series in time whose centre picks the step."""
+        centre = (time[0] if isinstance(time, arb_series) else time).mid()
+        index = bisect_right(self.mesh, centre, 1, len(self.polynomials), key=arb.mid) - 1
+        if isinstance(time, arb_series):
+            inner = arb_poly(time.coeffs()) - self.mesh[index]
+            found = [arb_series(p(inner).coeffs(), prec=time.prec) for p in self.polynomials[index]]
+        else:
+            found = [p(time - self.mesh[index]) for p in self.polynomials[index]]
+        return dict(zip(self.compartments, found, strict=True))
+
+
+@dataclass(frozen=True)
 class Segment(Piece):
     """A piece, with all that is needed to evaluate its expressions: the values, and the disease-free orbit."""
 
     env: Env = field(default_factory=dict)
-    orbit: Any = None
+    orbit: Polynomials | None = None
+    season: Season = field(kw_only=True)
+
+    def sees(self, start: arb, width: arb) -> bool:
+        """Whether a step is about as short as the season's panels there, so that no event can hide between samples."""
+        return float(width) <= 2 * self.season.finest(float(start), float(start + width))
 
     @property
     def constant(self) -> bool:
@@ -88,25 +114,18 @@ def precision(digits: int) -> int:
     return digits + 10 + min(digits, 50)
 
 
-def segments(expressions: Iterable[sp.Expr], problem: Problem, values: Values, digits: int = 0) -> list[Segment]:
-    """The `pieces` of expressions that may hold the problem's disease-free state, cut at its orbit's steps too.
-
-    The digits are those asked of the orbit, by default the working ones.
-    """
-    expressions, env = tuple(expressions), ball_values(values)
-    parts = [Segment(p.start, p.end, p.expressions, p.proved, env) for p in pieces(expressions, problem.period, values)]
-    if problem.state is None or not any(e.has(*problem.state.derivatives) for e in expressions):
+def segments(season: Season, orbit: Polynomials | None = None) -> list[Segment]:
+    """The `pieces` of a season of one point, cut at the steps of the disease-free orbit that it reads, if any."""
+    env, found = ball_values(season.points.fixed), pieces(season.expressions, season.period, season.points.fixed)
+    parts = [Segment(p.start, p.end, p.expressions, p.proved, env, season=season) for p in found]
+    if orbit is None:
         return parts
-    from seasonal_symbolic.linearisation.orbit import periodic_orbit
-
-    orbit = periodic_orbit(problem.state, problem.period, values, digits or working_digits())
-    margin = parts[-1].end * arb(10) ** -orbit.digits
+    margin, times = parts[-1].end * arb(10) ** -orbit.digits, [time.mid() for time in orbit.mesh]
     return [
         replace(part, start=low, end=high, proved=False, orbit=orbit)
         for part in parts
-        for low, high in pairwise(
-            [part.start, *(time for time in orbit.mesh if part.start + margin < time < part.end - margin), part.end]
-        )
+        for inside in [slice(*(bisect_right(times, end.mid()) for end in (part.start + margin, part.end - margin)))]
+        for low, high in pairwise([part.start, *orbit.mesh[inside], part.end])
     ]
 
 
@@ -163,7 +182,9 @@ def _expand(segment: Segment, start: arb, width: arb, terms: int, tolerance: arb
         *kept, following = coefficients(series, terms + 1)
         polynomial, error = arb_poly(kept), coefficients(bound, terms + 1)[terms].abs_upper()
         # An orbit is known only step by step, and balls cannot keep sqrt(1 + cos t) clear of its zero.
-        if segment.orbit or not (error.is_finite() or segment.proved):
+        if (segment.orbit or not (error.is_finite() or segment.proved)) and not segment.sees(start, width):
+            error = arb.pos_inf()
+        elif segment.orbit or not (error.is_finite() or segment.proved):
             error = (4 * (abs(following) + abs(kept[-1]))).abs_upper()
             for u in () if segment.orbit else (arb(-1), arb(1)):
                 error += (segment.balls(start + width * (1 + u) / 2)[place] - polynomial(u)).abs_upper()
@@ -232,7 +253,7 @@ def _with_orbit_error(step: Step, segment: Segment) -> Step:
 
 def _sliver(segment: Segment, start: arb, width: arb, period: arb, digits: int) -> Step | None:
     """The frozen step at a singular end, once its variation is negligible or lost in the rounding."""
-    if not width < SLIVER * period:
+    if not (width < SLIVER * period and segment.sees(start, width)):
         return None
     step = _frozen(segment, start, width)
     early, late, first, last = (segment.balls(start + width * u) for u in (0.125, 0.875, 2**-8, 1 - 2**-8))

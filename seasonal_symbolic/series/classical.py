@@ -12,9 +12,9 @@ from seasonal_symbolic.language.conditions import Choice
 from seasonal_symbolic.language.formula import size
 from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import LargestRoot
-from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.evaluate import Values, numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula, Scalar
 from seasonal_symbolic.series.conditions import assume_lead
 from seasonal_symbolic.series.definitions import Definitions, written_out

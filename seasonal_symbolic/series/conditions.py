@@ -10,8 +10,9 @@ from seasonal_symbolic.language.conditions import Choice, Condition, assume
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import TIME, Window
 from seasonal_symbolic.linearisation.rest import Rest
-from seasonal_symbolic.problem.conditions import sign_at
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons.conditions import sign_at
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.series.scope import seasons
 

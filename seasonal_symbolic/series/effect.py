@@ -12,10 +12,10 @@ import sympy as sp
 from seasonal_symbolic.algebra.rational import Field, NoClosedForm, factored
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.formula import Formula, times
-from seasonal_symbolic.numerics.evaluate import run
+from seasonal_symbolic.numerics.evaluate import Values, run
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.problem.points import is_valid, random_points
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.pencil import resting
 from seasonal_symbolic.series.positivity import certificate
 from seasonal_symbolic.stages.parts import decompose

@@ -9,7 +9,8 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.formula import Formula, size
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.classical import UNKNOWN, classical
 from seasonal_symbolic.series.closed import closed_forms

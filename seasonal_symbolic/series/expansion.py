@@ -9,8 +9,8 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, assume
 from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
 from seasonal_symbolic.linearisation.equilibria import is_evident
-from seasonal_symbolic.numerics.evaluate import sign
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.numerics.evaluate import Values, sign
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, Response, resting
 from seasonal_symbolic.series.scope import no_series, seasons
 from seasonal_symbolic.series.spaces import Function, Space

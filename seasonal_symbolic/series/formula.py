@@ -11,7 +11,8 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, assume, equality, recording
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import AGE, TIME, Equilibrium
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.conditions import assume_lead, with_conditions
 from seasonal_symbolic.series.definitions import Definitions, written_out

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cache, partial
 
 import mpmath as mp
@@ -10,12 +9,14 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.coefficients import spectrum
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.seasons.pieces import is_smooth
-from seasonal_symbolic.seasons.spectrum import fourier_coefficients
+from seasonal_symbolic.seasons.season import resolved
+from seasonal_symbolic.seasons.spectrum import SAMPLED_DIGITS, reach, shares
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.series.arithmetic import Balls
 from seasonal_symbolic.series.expansion import Expansion, shapes_of
@@ -30,6 +31,8 @@ MAX_ORDER = 2000
 MAX_WORK = 3e9
 """The limit on (order^2 * harmonics * functions * words of precision) in one run: about a minute."""
 
+_WIDE_BAND, _WIDEST_BAND = 512, 8192
+"""Beyond the first, polynomials on panels are tried before harmonics. Beyond the second, harmonics are not tried."""
 _LEADING = sp.Dummy("leading")
 _ZERO_MARGIN = 20
 """A coefficient is zero if it is this many digits further below the last non-zero one than were asked for."""
@@ -62,13 +65,21 @@ def _methods(block: Problem, values: Values, order: int, digits: int) -> Iterato
     shapes = shapes_of(block)
     spectra = [harmonics(shape, block.period) for shape in shapes]
     smooth = all(map(is_smooth, shapes))
-    if not smooth and (differential := as_differential(block, values)):
+    band = _least_band(block, values, shapes, smooth) if None in spectra and order else 0
+    if (not smooth or band > _WIDE_BAND) and (differential := as_differential(block, values)):
         yield _piecewise_runs(differential, values, order, digits)
     if None not in spectra:
         band = max((max(spectrum) for spectrum in spectra if spectrum), default=0)
         yield _harmonic_runs(block, values, order, digits, band * (16 + digits // 2), band * order)
-    else:
-        yield _harmonic_runs(block, values, order, digits if smooth else min(digits, 15), 32 if smooth else 64, None)
+    elif band <= _WIDEST_BAND:
+        yield _harmonic_runs(block, values, order, digits if smooth else min(digits, 15), max(band, 32), None)
+
+
+def _least_band(block: Problem, values: Values, shapes: set[sp.Expr], smooth: bool) -> int:
+    """The harmonics below which two runs could agree only because both miss an event or a fast cycle."""
+    season = resolved(sorted(shapes, key=sp.default_sort_key), block.period, values)
+    sizes = shares(season) if smooth else None
+    return max(64, math.ceil(season.detail[0])) if sizes is None else reach(sizes, SAMPLED_DIGITS) + 1
 
 
 def _piecewise_runs(block: Problem, values: Values, order: int, digits: int) -> Iterator[Run]:
@@ -105,14 +116,13 @@ def _harmonic_runs(
 def _harmonic_space(block: Problem, values: Values, limit: int) -> Callable[[Balls], Space]:
     def space(arithmetic: Balls) -> Space:
         @cache
-        def spectrum(expression: sp.Expr) -> Mapping[int, acb]:
+        def waves(expression: sp.Expr) -> Mapping[int, acb]:
             exact = harmonics(expression, block.period)
             if exact is not None:
                 return {j: arithmetic.convert(value) for j, value in exact.items()}
-            alone = replace(block, gains=(Term(0, 0, expression),), moves=(), state=None)
-            return dict(enumerate(fourier_coefficients(alone, values, limit)[expression]))
+            return dict(enumerate(spectrum(expression, block, values, limit)))
 
-        return BallSpace(arithmetic, spectrum, limit)
+        return BallSpace(arithmetic, waves, limit)
 
     return space
 

@@ -4,22 +4,27 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly, arb_series
 
 from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working, working_digits
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons.pieces import pieces
+from seasonal_symbolic.seasons.season import resolved
 from seasonal_symbolic.series.arithmetic import Balls, Scalar
 from seasonal_symbolic.series.expansion import shapes_of
 from seasonal_symbolic.series.pencil import Channel, Pencil, Response, constant_matrix, resting
 from seasonal_symbolic.series.spaces import Function, Space
 
 MAX_STEPS = 4000
+_PARTS = 4
+"""Steps in each panel of the season, so that each term of a Taylor series is a sixth of the last at most."""
 
 
 class TooStiff(Exception):
@@ -35,13 +40,18 @@ class PiecewiseSpace(Space):
         spans = pieces(shapes_of(problem), problem.period, values)
         self.period, speed = spans[-1].end, self._speed()
         self.steps: list[tuple[arb, arb]] = []
+        season = resolved(sorted(shapes_of(problem), key=sp.default_sort_key), problem.period, values)
+        edges = season.mesh.edges[0]
         for span in spans:
             varying = any(expression.has(TIME) for expression in span.expressions)
-            width = span.end - span.start
-            count = math.ceil(max(1, float(width) * speed / 4, varying * float(width / self.period) * self.terms))
-            if len(self.steps) + count > MAX_STEPS:
-                raise TooStiff
-            self.steps += [(span.start + width * k / count, width / count) for k in range(count)]
+            inside = edges[
+                (edges > float(span.start) + 1e-11 * edges[-1]) & (edges < float(span.end) - 1e-11 * edges[-1])
+            ]
+            for start, end in pairwise([span.start, *map(arb, inside if varying else ()), span.end]):
+                count = math.ceil(max(1, float(end - start) * speed / 4, varying * _PARTS))
+                if len(self.steps) + count > MAX_STEPS:
+                    raise TooStiff
+                self.steps += [(start + (end - start) * k / count, (end - start) / count) for k in range(count)]
         self._generator = cache(self._generator_of)
 
     def _speed(self) -> float:

@@ -5,8 +5,8 @@ import sympy as sp
 from seasonal_symbolic.language.conditions import Choice, assume
 from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import TIME, Window
-from seasonal_symbolic.numerics.evaluate import sign
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.numerics.evaluate import Values, sign
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.scope import rewritten, seasons

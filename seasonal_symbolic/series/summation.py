@@ -6,9 +6,9 @@ import mpmath as mp
 import sympy as sp
 
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.evaluate import Values, numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, working
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.numeric import MAX_ORDER, coefficients
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.estimate import Estimate

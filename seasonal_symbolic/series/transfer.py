@@ -10,7 +10,7 @@ import sympy as sp
 
 from seasonal_symbolic.algebra.rational import Field, NoClosedForm
 from seasonal_symbolic.language.formula import size
-from seasonal_symbolic.problem.problem import Values
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.problem.reduce import ABSTRACT
 from seasonal_symbolic.series.arithmetic import Arithmetic
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, Response, inverse, respond

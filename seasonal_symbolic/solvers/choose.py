@@ -11,31 +11,33 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.precision import EXACT, to_mpf, to_rational, working
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, EXACT, accurate_digits, to_rational
+from seasonal_symbolic.problem.coefficients import distinct, means, reads_state
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.problem.reduce import at_values
-from seasonal_symbolic.problem.validate import is_infection
-from seasonal_symbolic.seasons.spectrum import spectrum
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers import fourier
-from seasonal_symbolic.solvers.estimate import Estimate
-from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS
-from seasonal_symbolic.solvers.fourier.tables import is_switched
+from seasonal_symbolic.solvers.estimate import Estimate, largest
+from seasonal_symbolic.solvers.fourier.tables import degree, is_switched
 
 _THRESHOLD_DIGITS = (6, 40)
 """Tried in turn, to tell whether the uncontrolled part's R is below 1."""
 
+_COLLOCATION_DIGITS = 40
+"""Up to these it is the quickest for any season but a trigonometric polynomial. On a numeric state it always is."""
 _Attempts = tuple[tuple[str, dict[str, Any], int], ...]
 """Methods in the order in which they are tried, with their options and the digits that they are unlikely to improve."""
-_FOR_SMOOTH: _Attempts = (
+_FOR_WAVES: _Attempts = (
     ("fourier", {"patient": False}, EXACT),
+    ("collocation", {}, _COLLOCATION_DIGITS),
     ("floquet", {}, EXACT),
     ("fourier", {}, 1),
     ("grid", {}, 9),
 )
-_FOR_SWITCHED: _Attempts = (("floquet", {}, EXACT), ("grid", {}, 9), ("fourier", {}, 6))
-_FOR_LONG_CHAINS: _Attempts = (("grid", {}, EXACT), ("floquet", {}, EXACT))
+_FOR_SWITCHED: _Attempts = (("floquet", {}, EXACT), ("collocation", {}, EXACT), ("grid", {}, 9), ("fourier", {}, 6))
+_FOR_LONG_CHAINS: _Attempts = (("grid", {}, EXACT), ("collocation", {}, EXACT), ("floquet", {}, EXACT))
 _LONG_CHAIN = 10
 """Stages that unfold into more compartments than this cost less on the grid, as far as its digits go."""
 
@@ -51,14 +53,12 @@ def solve(
             raise ModelError("no chain of infection leads back to its start, so there is no growth rate", key="growth")
         return Estimate(mp.mpf(0), digits, method or "fourier", size)
     estimates = _of_blocks(parts, partial(_solve_block, values=values, digits=digits, method=method, size=size))
-    best, block = max(estimates, key=lambda pair: pair[0].value)
-    reached = min(estimate.digits for estimate, _ in estimates if _may_reach(estimate, best.value))
-    return replace(best, digits=reached, block=block.names if len(parts) > 1 else None)
+    return largest([replace(estimate, block=block.names if len(parts) > 1 else None) for estimate, block in estimates])
 
 
 def obstacle(problem: Problem, values: Values, method: str) -> str | None:
     """Why a method does not apply to the problem."""
-    causes = (_solver(method).obstacle(block, values) for block in blocks(problem, values))
+    causes = (_obstacle(block, values, method) for block in blocks(problem, values))
     return next(filter(None, causes), None)
 
 
@@ -84,16 +84,15 @@ def settled(problem: Problem, values: Values) -> Problem:
 
 def require_control(problem: Problem, values: Values) -> None:
     """Refuse a type reproduction number if infection persists in the part that is not controlled."""
-    uncontrolled = tuple(term for term in problem.moves if is_infection(term, problem))
-    if not uncontrolled:
+    if not problem.uncontrolled:
         return
-    rest = replace(problem, gains=uncontrolled, moves=tuple(t for t in problem.moves if not is_infection(t, problem)))
+    rest = replace(problem, gains=problem.uncontrolled, moves=problem.transitions)
     for block in blocks(rest, values):
         for digits in _THRESHOLD_DIGITS:
             alone = _solve_block(block, values, digits)
-            if not _may_reach(alone, 1) or alone.value > 1.001:
+            if not alone.may_reach(1) or alone.value > 1.001:
                 break
-        if _may_reach(alone, 1):
+        if alone.may_reach(1):
             names = ", ".join(dict.fromkeys(block.names[term.row] for term in block.gains))
             raise ModelError(
                 f"there is no type reproduction number: infection persists in {names} alone, with a reproduction "
@@ -127,17 +126,13 @@ def mean_problem(problem: Problem, mean: Callable[[sp.Expr], sp.Expr]) -> Proble
 
 
 def _with_means(problem: Problem, values: Values, digits: int) -> tuple[Problem, Values]:
-    state = tuple(problem.state.derivatives) if problem.state else ()
-
-    def mean(coefficient: sp.Expr) -> sp.Expr:
-        exact = None if coefficient.has(*state) else harmonics(coefficient, problem.period)
-        if exact is not None and not exact[0].has(sp.I):
-            return exact[0]
-        with working(digits + 10):
-            ball = spectrum(coefficient, problem, values, 0)[0].real
-            return sp.S.Zero if ball.contains(0) else to_rational(to_mpf(ball))
-
-    return mean_problem(problem, mean), values
+    exact = {e: None if reads_state(problem.state, [e]) else harmonics(e, problem.period) for e in distinct(problem)}
+    known = {e: waves[0] for e, waves in exact.items() if waves is not None and not waves[0].has(sp.I)}
+    for coefficient, ball in (means(problem, values, digits + 2) if len(known) < len(exact) else {}).items():
+        if coefficient not in known and not ball.contains(0) and accurate_digits(ball) < digits:
+            raise PrecisionError("the mean of a season is not known to enough digits")
+        known.setdefault(coefficient, sp.S.Zero if ball.contains(0) else to_rational(ball))
+    return mean_problem(problem, known.__getitem__), values
 
 
 def _of_blocks(parts: list[Problem], method: Callable[[Problem], Estimate]) -> list[tuple[Estimate, Problem]]:
@@ -154,30 +149,42 @@ def _of_blocks(parts: list[Problem], method: Callable[[Problem], Estimate]) -> l
     return found
 
 
-def _may_reach(estimate: Estimate, level: Any) -> bool:
-    with working(estimate.digits + 15):
-        return bool(estimate.value + abs(estimate.value) / mp.mpf(10) ** estimate.digits >= level)
-
-
 def _solver(method: str) -> Any:
     return import_module(f"seasonal_symbolic.solvers.{method}")
+
+
+def _obstacle(block: Problem, values: Values, method: str) -> str | None:
+    solver = _solver(method)
+    foreign = [term.action for term in block.terms if term.action not in solver.ACTIONS]
+    return solver.obstacle(block, values) or next((f"the model has {action.value}" for action in foreign), None)
 
 
 def _solve_block(
     block: Problem, values: Values, digits: int, method: str | None = None, size: int | None = None
 ) -> Estimate:
     if method is not None:
-        if cause := _solver(method).obstacle(block, values):
+        if cause := _obstacle(block, values, method):
             raise ModelError(f"the {method} method does not apply: {cause}", key="method", remedy="Leave it out.")
         return _solver(method).solve(block, values, digits=digits, size=size)
     return _best(block, values, digits)
 
 
 def _attempts(block: Problem, values: Values, digits: int) -> _Attempts:
-    if not is_switched(block):
-        return _FOR_SMOOTH
-    chains = None if block.differential or digits > DOUBLE_DIGITS else as_differential(block, values)
-    return _FOR_LONG_CHAINS if chains is not None and chains.size > _LONG_CHAIN else _FOR_SWITCHED
+    switched = is_switched(block)
+    chains = as_differential(block, values) if switched and not block.differential and digits <= DOUBLE_DIGITS else None
+    if chains is not None and chains.size > _LONG_CHAIN:
+        return _FOR_LONG_CHAINS
+    attempts = _FOR_SWITCHED if switched else _FOR_WAVES
+    if degree(block) is not None or digits > _COLLOCATION_DIGITS and block.state is None:
+        return (
+            attempts if digits <= _COLLOCATION_DIGITS else tuple(sorted(attempts, key=lambda a: a[0] == "collocation"))
+        )
+    # The other methods take a numeric state from collocation, so they cannot add many digits to it.
+    most = EXACT if block.state is None else DOUBLE_DIGITS
+    return (
+        ("collocation", {}, EXACT),
+        *((m, options, min(reach, most)) for m, options, reach in attempts if m != "collocation"),
+    )
 
 
 def _best(block: Problem, values: Values, digits: int) -> Estimate:
@@ -186,7 +193,7 @@ def _best(block: Problem, values: Values, digits: int) -> Estimate:
     for method, options, reach in _attempts(block, values, digits):
         if best is not None and best.digits >= min(digits, reach):
             continue
-        if cause := _solver(method).obstacle(block, values):
+        if cause := _obstacle(block, values, method):
             causes.append(cause)
             continue
         try:

@@ -3,18 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 from flint import acb, acb_poly, arb
 
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, working
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.coefficients import Coefficients
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.reduce import at_values
 from seasonal_symbolic.solvers import choose, fourier
-from seasonal_symbolic.solvers.fourier.tables import is_switched
+from seasonal_symbolic.solvers.collocation.eigenfunction import sample as collocated
+from seasonal_symbolic.solvers.floquet import eigenfunctions
+from seasonal_symbolic.solvers.fourier.tables import degree, is_switched
 from seasonal_symbolic.stages import transforms
 
 DIGITS = 10
@@ -36,7 +40,11 @@ def sample(problem: Problem, values: Values, phases: Sequence[sp.Rational], *, a
     part = choose.settled(problem.restricted(reached), values)
     times = [sp.S.Zero, *phases]
     if part.differential and not _suits_fourier(part, values):
-        found = _by_floquet(part, values, times, adjoint)
+        try:
+            with working(2 * DIGITS):
+                found = collocated(part, Coefficients.at(part, values), np.array(times, float), adjoint, DIGITS + 1)
+        except PrecisionError:
+            found = _by_floquet(part, values, times, adjoint)
     else:
         for depth in (_ROUGH_DEPTH,) if is_switched(part) else _DEPTHS:
             found = _by_fourier(part, values, times, adjoint, depth)
@@ -49,7 +57,7 @@ def sample(problem: Problem, values: Values, phases: Sequence[sp.Rational], *, a
 
 
 def _suits_fourier(problem: Problem, values: Values) -> bool:
-    if problem.state is not None or is_switched(problem):
+    if degree(problem) is None:
         return False
     return choose.solve(problem, values, digits=DIGITS).method == "fourier"
 
@@ -74,9 +82,7 @@ def _reached(problem: Problem, start: int, backwards: bool) -> list[int]:
 
 
 def _by_floquet(problem: Problem, values: Values, phases: Sequence[sp.Rational], adjoint: bool) -> Samples:
-    """Two runs at different precisions."""
-    from seasonal_symbolic.solvers.floquet import eigenfunctions
-
+    """For rates too fast for collocation: two runs at different precisions."""
     ordered, runs = sorted(set(phases)), []
     for digits in (DIGITS + 2, DIGITS + 6):
         estimate = choose.solve(problem, values, digits=2 * digits)

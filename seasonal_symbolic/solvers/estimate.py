@@ -1,8 +1,12 @@
 """What every solver returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from mpmath import mpf
+
+from seasonal_symbolic.numerics.precision import working
 
 
 @dataclass(frozen=True)
@@ -18,3 +22,13 @@ class Estimate:
     size: int | None = None
     block: tuple[str, ...] | None = None
     """The components of the block that gives the value, when the problem has several blocks."""
+
+    def may_reach(self, level: Any) -> bool:
+        with working(self.digits + 15):
+            return bool(self.value + abs(self.value) / mpf(10) ** self.digits >= level)
+
+
+def largest(estimates: Sequence[Estimate]) -> Estimate:
+    """The largest, with no more digits than any other that may be as large."""
+    best = max(estimates, key=lambda estimate: estimate.value)
+    return replace(best, digits=min(estimate.digits for estimate in estimates if estimate.may_reach(best.value)))

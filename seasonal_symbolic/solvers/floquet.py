@@ -14,15 +14,17 @@ import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, check_count, to_arb, to_mpf, working
-from seasonal_symbolic.problem.problem import Action, Problem, Values
-from seasonal_symbolic.problem.realise import MAX_COMPARTMENTS, as_differential
+from seasonal_symbolic.problem.coefficients import on_kinked_state
+from seasonal_symbolic.problem.problem import Action, Problem
+from seasonal_symbolic.problem.realise import as_differential, without_equations
 from seasonal_symbolic.seasons.taylor import MAX_STEPS, TooMuchWork
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.floquet_root import LEFT, Guess, Point, search, zero_near
 from seasonal_symbolic.solvers.monodromy import Flow, precision
-from seasonal_symbolic.stages.validity import exponential_parts
 
+ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION})
 MAX_LOST_DIGITS = 200
 """The most digits that are added to make up for cancellation."""
 
@@ -35,13 +37,7 @@ _ZERO_DIGITS = 40
 
 def obstacle(problem: Problem, values: Values) -> str | None:
     """Why the method does not apply, or None if it does."""
-    if as_differential(problem, values) is not None:
-        return None
-    if any(term.action is Action.STEP for term in problem.terms):
-        return "the model is in discrete time"
-    if all(exponential_parts(stage, values) for term in problem.terms for stage in term.stages):
-        return f"as differential equations the model has more than {MAX_COMPARTMENTS} compartments"
-    return "a stage is not a sum of polynomials times exponentials, so the model has no differential equations"
+    return without_equations(problem, values) or on_kinked_state(problem)
 
 
 def solve(problem: Problem, values: Values, *, digits: int, size: int | None = None) -> Estimate:

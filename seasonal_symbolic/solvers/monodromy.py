@@ -15,8 +15,10 @@ from operator import add, mul, truediv
 import sympy as sp
 from flint import arb, arb_mat, ctx
 
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working, working_digits
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.coefficients import segments
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons import taylor
 from seasonal_symbolic.seasons.taylor import Step, TooMuchWork
 from seasonal_symbolic.solvers.stiff_steps import doubled
@@ -64,7 +66,7 @@ class Flow:
     def of(problem: Problem, values: Values, digits: int, *, proof: bool = False) -> "Flow":
         """The flow whose monodromy matrix has about this many digits. Its balls tell how many it has."""
         with working(taylor.precision(_step_digits(digits))):
-            parts, steps = taylor.segments(_distinct(problem), problem, values, _step_digits(digits)), []
+            parts, steps = segments(problem, values, _distinct(problem), _step_digits(digits)), []
             for step in taylor.steps(parts, _step_digits(digits), proof=proof):
                 count = ceil(_PARTS * float(step.width / parts[-1].end)) if step.degree > taylor.EXACT_DEGREE else 1
                 steps += step.split(count, _step_digits(digits)) if count > 1 else [step]

@@ -12,10 +12,10 @@ from flint import acb, arb, ctx
 from seasonal_symbolic.language.durations import Density, Fixed, Gamma, LogNormal, Survival, Uniform, Weibull
 from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import AGE
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program, compiled
 from seasonal_symbolic.numerics.quadrature import damped_integrals
-from seasonal_symbolic.problem.problem import Values
 from seasonal_symbolic.stages.parts import Part, decompose, is_whole
 
 Env = Mapping[sp.Symbol, Any]

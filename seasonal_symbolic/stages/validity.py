@@ -7,11 +7,10 @@ from flint import acb
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.durations import Duration, Fixed, Gamma, LogNormal, Uniform
 from seasonal_symbolic.language.nodes import AGE, TIME
-from seasonal_symbolic.numerics.evaluate import ball_values, float_values, sign
+from seasonal_symbolic.numerics.evaluate import Values, ball_values, float_values, sign
 from seasonal_symbolic.numerics.precision import to_arb, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.numerics.quadrature import breakpoints
-from seasonal_symbolic.problem.problem import Values
 from seasonal_symbolic.stages.parts import MAX_PARTS, Part, decompose, point_masses
 from seasonal_symbolic.stages.transforms import abscissa, transform
 

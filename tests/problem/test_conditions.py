@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import seasonal_symbolic as ss
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, equality, recording
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.problem.conditions import Region
 from seasonal_symbolic.problem.points import valid_points
 from seasonal_symbolic.problem.reduce import reduce
+from seasonal_symbolic.seasons.conditions import Region
 
 a, b = sp.symbols("a b", positive=True)
 

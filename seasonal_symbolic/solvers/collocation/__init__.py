@@ -10,9 +10,10 @@ import numpy as np
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.integration.digits import MAX_DIGITS
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, to_mpf, working
 from seasonal_symbolic.problem.coefficients import Coefficients
-from seasonal_symbolic.problem.problem import Action, Problem, Values
+from seasonal_symbolic.problem.problem import Action, Problem
 from seasonal_symbolic.problem.realise import as_differential, without_equations
 from seasonal_symbolic.solvers.collocation import doubles
 from seasonal_symbolic.solvers.collocation.digits import refined

@@ -35,7 +35,11 @@ def refined(block: Problem, coefficients: Coefficients, root: Root, digits: int)
     places, mesh, parts = digits + lost + 1, root.mesh, 1
     while (nodes := max(8, math.ceil(places / (_DIGITS_PER_NODE + 2 * math.log10(parts))))) > _MOST_NODES and parts < 4:
         parts *= 2
-    mesh, most = mesh.split(np.array(parts)), _most_digits(coefficients) - lost * block.growth
+    # Both runs neglect the same frozen panels.
+    mesh, most = (
+        mesh.split(np.array(parts)),
+        int(-math.log10(coefficients.neglected[0] + 1e-300)) - 1 - lost * block.growth,
+    )
     last, best = None, (arb(0), 0)
     for _ in range(_RUNS):
         if not radau.fits(mesh.width.size, nodes, block.size):
@@ -51,17 +55,15 @@ def refined(block: Problem, coefficients: Coefficients, root: Root, digits: int)
     return best[0], min(best[1], digits)
 
 
-def _most_digits(coefficients: Coefficients) -> int:
-    """Both runs neglect the same slivers, and take the same totals to balance."""
-    most = int(-math.log10(coefficients.neglected[0] + 1e-300)) - 1
-    return min(most, coefficients.orbit.most_digits) if coefficients.orbit else most
-
-
 def _run(
     block: Problem, coefficients: Coefficients, root: Root, mesh: Mesh, nodes: int, places: int, shifted: bool
 ) -> arb:
     heights, edges = coefficients.exactly(mesh, nodes, places, shifted)
-    solver, unknown, last = _Corrector(Pencil(block, coefficients, mesh, nodes), root.unknown), arb(root.unknown[0]), arb(1)
+    solver, unknown, last = (
+        _Corrector(Pencil(block, coefficients, mesh, nodes), root.unknown),
+        arb(root.unknown[0]),
+        arb(1),
+    )
     values = balls_of(solver.values)
     for _ in range(radau.rounds(places)):
         slopes = values * (unknown / edges[-1]) if block.growth else np.full(values.shape, arb(0), object)
@@ -70,7 +72,9 @@ def _run(
                 height = heights[term.coefficient] if weight == 1 else heights[term.coefficient] * weight
                 slopes[..., term.row] += values[..., term.column] * height
         starts = np.roll(values[:, :, -1] * solver.links, 1, axis=1)
-        step, change, size = solver.correction(radau.in_doubles(radau.exact_defects(starts, values, slopes, edges), last))
+        step, change, size = solver.correction(
+            radau.in_doubles(radau.exact_defects(starts, values, slopes, edges), last)
+        )
         if not math.isfinite(size):
             break
         unknown, size = (unknown + last * step).mid(), (last * size).mid()

@@ -15,7 +15,9 @@ from seasonal_symbolic.solvers.collocation.pencil import Mode, Pencil
 _HALVINGS = 4
 
 
-def sample(problem: Problem, coefficients: Coefficients, phases: np.ndarray, adjoint: bool, digits: int) -> list[list[arb]]:
+def sample(
+    problem: Problem, coefficients: Coefficients, phases: np.ndarray, adjoint: bool, digits: int
+) -> list[list[arb]]:
     """For each component its values, up to one factor. A radius is the change in a run with more nodes."""
     with np.errstate(all="ignore"):
         root = resolving(problem, coefficients, None, 1e-8, 1e-14)

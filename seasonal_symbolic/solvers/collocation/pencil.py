@@ -24,7 +24,9 @@ _FARTHEST = 600
 class Pencil:
     """With one node, the coefficients must be constant on each panel, which is then crossed by an exponential."""
 
-    def __init__(self, problem: Problem, coefficients: Coefficients, mesh: Mesh, nodes: int, disturbed: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, coefficients: Coefficients, mesh: Mesh, nodes: int, disturbed: bool = False
+    ) -> None:
         self.problem, self.mesh, self.nodes = problem, mesh, nodes
         heights, self.state = coefficients.on(mesh, nodes, disturbed)
         self.gains, self.moves = np.zeros((2, *mesh.width.shape, nodes, problem.size, problem.size))

@@ -9,7 +9,8 @@ import math
 import numpy as np
 import sympy as sp
 
-from seasonal_symbolic.analysis.sweep.points import Points, coefficients, groups
+from seasonal_symbolic.numerics.points import Points, groups
+from seasonal_symbolic.problem.coefficients import distinct
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers.fourier.blocks import DOUBLES
 from seasonal_symbolic.solvers.fourier.matrix import Stages, Tables, Truncation
@@ -17,27 +18,19 @@ from seasonal_symbolic.solvers.fourier.root import Search, averaged_start
 from seasonal_symbolic.solvers.fourier.tables import degree, with_negative_harmonics
 from seasonal_symbolic.stages import transforms
 
+MAX_DETAIL = 64
+"""See `Season.detail`. Seasons are sampled four times as finely."""
 _SIZES = (12, 24, 48, 96, 192)
 _BANDS = (8, 16, 32)
 """Tried in turn for a season with infinitely many harmonics."""
 _NEGLIGIBLE = 1e-14
-_SIGN_SAMPLES = 512
-
-
-def screen(problem: Problem, points: Points) -> tuple[np.ndarray, dict[sp.Expr, np.ndarray]]:
-    """Where the coefficients are plainly finite and, if they must be, non-negative; and their means."""
-    signed, band = coefficients(problem), _band(problem, points)
-    valid, means = np.zeros(points.count, bool), np.zeros((len(signed), points.count))
-    for group in groups(np.arange(points.count), len(signed) * (4 * band + 1)):
-        spectra = _spectra(problem, points[group], band)
-        means[:, group] = [spectrum[:, 0].real for spectrum in spectra.values()]
-        fine = [np.isfinite(spectra[e]).all(axis=1) if signed[e] else _nonnegative(spectra[e]) for e in signed]
-        valid[group] = np.all(fine, axis=0)
-    return valid, dict(zip(signed, means, strict=True))
 
 
 def solve(problem: Problem, points: Points, digits: int) -> np.ndarray:
-    """The answer for an irreducible problem. It is NaN where it cannot be vouched for."""
+    """The answer for an irreducible problem. It is NaN where it cannot be vouched for.
+
+    A season that is no trigonometric polynomial must have no detail finer than `MAX_DETAIL`.
+    """
     band = _band(problem, points)
     unknown, starts, pending = np.full(points.count, np.nan), np.full(points.count, np.nan), np.arange(points.count)
     for size in sorted({max(size, 2 * band) for size in _SIZES}) if band else [0]:
@@ -81,7 +74,7 @@ def _floor(problem: Problem, points: Points) -> np.ndarray | float:
 
 
 def _tables(problem: Problem, points: Points, band: int) -> Tables:
-    spectra, environment = _spectra(problem, points, band), points.environment
+    spectra, environment = spectra_of(problem, points, band), points.environment()
     upper = np.stack([spectra[term.coefficient] for term in problem.terms], axis=1) if problem.terms else None
     upper = np.zeros((points.count, 0, band + 1)) if upper is None else upper
     turn = 2j * np.pi / points.evaluate(problem.period)[0] if problem.period is not None else np.zeros(points.count)
@@ -99,14 +92,14 @@ def _band(problem: Problem, points: Points) -> int:
     if (highest := degree(problem)) is not None:
         return highest
     some = points[:: 1 + points.count // 64]
-    resolved = [np.isfinite(list(_spectra(problem, some, band).values())).all(axis=(0, 2)).sum() for band in _BANDS]
+    resolved = [np.isfinite(list(spectra_of(problem, some, band).values())).all(axis=(0, 2)).sum() for band in _BANDS]
     return _BANDS[resolved.index(max(resolved))]
 
 
-def _spectra(problem: Problem, points: Points, band: int) -> dict[sp.Expr, np.ndarray]:
+def spectra_of(problem: Problem, points: Points, band: int) -> dict[sp.Expr, np.ndarray]:
     """Harmonics 0 to `band` of each coefficient, as arrays (points, harmonics); NaN where later ones matter."""
-    expressions, exact = tuple(coefficients(problem)), degree(problem) is not None
-    count = 2 * band + 1 if exact else 4 * band + (1 if points.jitter is None else 5)
+    expressions, exact = distinct(problem), degree(problem) is not None
+    count = 2 * band + 1 if exact else 4 * MAX_DETAIL + (1 if points.jitter is None else 5)
     (period,) = points.evaluate(problem.period or sp.S.One)
     period = period[:1] if (period == period[0]).all() else period
     spectra = {}
@@ -118,14 +111,3 @@ def _spectra(problem: Problem, points: Points, band: int) -> dict[sp.Expr, np.nd
             spectrum[np.abs(spectrum[:, band + 1 :]).max(axis=1) > _NEGLIGIBLE * np.abs(spectrum).max(axis=1)] = np.nan
         spectra[expression] = spectrum[:, : band + 1]
     return spectra
-
-
-def _nonnegative(spectrum: np.ndarray) -> np.ndarray:
-    """Where the mean outweighs the waves, or else the least sample outweighs what can happen between samples."""
-    sizes = np.abs(spectrum)
-    plain = spectrum[:, 0].real * (1 + _NEGLIGIBLE) >= 2 * sizes[:, 1:].sum(axis=1)
-    count = max(_SIGN_SAMPLES, 8 * spectrum.shape[1])
-    for group in groups(np.flatnonzero(~plain), count):
-        dip = (np.pi / count) ** 2 * (sizes[group] * np.arange(spectrum.shape[1]) ** 2).sum(axis=1)
-        plain[group] = np.fft.irfft(spectrum[group], count, norm="forward").min(axis=1) >= dip
-    return plain & np.isfinite(spectrum).all(axis=1)

@@ -13,8 +13,10 @@ import numpy as np
 from flint import acb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, EXACT, working, working_digits
+from seasonal_symbolic.problem.coefficients import on_kinked_state
+from seasonal_symbolic.problem.problem import Action, Problem
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.fourier.krylov import closer
 from seasonal_symbolic.solvers.fourier.matrix import Factors, OutOfWork, Tables, Truncation
@@ -27,8 +29,7 @@ from seasonal_symbolic.stages.validity import is_delay
 MAX_HARMONICS = 4096
 MAX_BLOCK = 3000
 """Rows of one block of the matrix: the components times one more than the harmonics of the seasons."""
-DOUBLE_DIGITS = 12
-"""The most digits that are vouched for without leaving double precision."""
+ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.STEP})
 FIRST_PLACES = 7
 """The digits to which a root is confirmed when it is first located."""
 
@@ -100,7 +101,7 @@ def eigenvector(problem: Problem, values: Values, *, digits: int) -> tuple[Estim
 def obstacle(problem: Problem, values: Values) -> str | None:
     """Why the method does not apply. Nothing smooths a loop of fixed delays, so no truncation of it converges."""
     if problem.period is None or problem.differential:
-        return None
+        return on_kinked_state(problem)
     delays = tuple(term for term in problem.terms if term.stages and all(map(is_delay, term.stages)))
     if delays and replace(problem, gains=delays, moves=(), growth=False).blocks():
         return "a loop is made only of fixed delays"
@@ -117,6 +118,8 @@ class _Solver:
             self.band = min(self.band, max(4, 4 * _ROUGH_BLOCK // self.problem.size))
             most = _ROUGH_QUADRATURES if needs_quadrature(self.problem) else _ROUGH_WORK // len(self.problem.terms)
             self.limit = max(min(_ROUGH_HARMONICS, most), 4 * self.band)
+            if source.detail > self.limit:
+                raise PrecisionError("the season has events that are too brief for the Fourier method")
         if (self.band + 1) * self.problem.size > MAX_BLOCK:
             raise PrecisionError(f"the compartments, steps and harmonics make more than {MAX_BLOCK} rows in one block")
         self.tables: Tables = source.doubles(self.band, damped=self.rough)
@@ -182,7 +185,8 @@ class _Solver:
                 run = self._run(last, size, places, max(agreed, 8 if last.places else 3))
                 if run is None:
                     break
-                compared = run.places and last.places and not (self.rough and last is first)
+                seen = not self.rough or last is not first and 4 * last.size >= self.source.detail
+                compared = run.places and last.places and seen
                 before, agreed = agreed, self._agreement(last, run) if compared else 0
             if not run.places:
                 size, guard = (2 * size, guard + 5) if run.coarse else (size, 2 * guard + 10)

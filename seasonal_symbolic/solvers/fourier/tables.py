@@ -2,28 +2,28 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 
-from seasonal_symbolic.numerics.evaluate import ball_values, float_values, numbers, sign
+from seasonal_symbolic.errors import PrecisionError
+from seasonal_symbolic.numerics.evaluate import Values, ball_values, float_values, numbers, sign
+from seasonal_symbolic.numerics.points import jittered
 from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Values
-from seasonal_symbolic.seasons import pieces as seasons
-from seasonal_symbolic.seasons import spectrum as sampling
+from seasonal_symbolic.problem.coefficients import distinct, season_of, spectrum
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons.pieces import is_smooth
+from seasonal_symbolic.seasons.spectrum import SAMPLED_DIGITS, reach, shares
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers.fourier.blocks import BALLS, DOUBLES
 from seasonal_symbolic.solvers.fourier.matrix import Stages, Tables
 from seasonal_symbolic.stages import transforms
 from seasonal_symbolic.stages.parts import decompose
 
-_SAMPLES = 4096
-_SAMPLED_DIGITS = 12
-"""A smooth season's sampled harmonics fall by this many digits well before the last."""
-_JITTER = 2e-15
+_SMOOTH_HARMONICS = 1024
+"""The harmonics of a smooth season fall to rounding errors within so many."""
 _LAPLACE = sp.Dummy("s")
 
 
@@ -41,7 +41,7 @@ def is_switched(problem: Problem) -> bool:
     """Whether a coefficient, or the disease-free state's equations, may have a jump or a kink."""
     forcings = [term.coefficient for term in problem.terms]
     forcings += problem.state.derivatives.values() if problem.state else []
-    return not all(map(seasons.is_smooth, forcings))
+    return not all(map(is_smooth, forcings))
 
 
 def needs_quadrature(problem: Problem) -> bool:
@@ -52,13 +52,6 @@ def needs_quadrature(problem: Problem) -> bool:
 def with_negative_harmonics(upper: np.ndarray) -> np.ndarray:
     """Harmonics -n ... n of real functions, from harmonics 0 ... n on the last axis."""
     return np.concatenate([upper[..., :0:-1].conj(), upper], axis=-1)
-
-
-def jittered(array: Any, jitter: np.random.Generator | None) -> np.ndarray:
-    """The array, off by several units in the last place if there is a generator."""
-    if jitter is None:
-        return array
-    return array * (1 + _JITTER * jitter.uniform(0.25, 1, np.shape(array)) * jitter.choice((-1, 1), np.shape(array)))
 
 
 class Source:
@@ -73,24 +66,26 @@ class Source:
         self.accuracy = EXACT
 
     @cached_property
-    def _spectrum(self) -> np.ndarray:
-        """For each harmonic, its largest share in any coefficient."""
-        times = (np.arange(_SAMPLES) + 0.5) / _SAMPLES * float(numbers([self.problem.period], self.values, 17)[0])
-        sampled = sampling.samples(self.problem, self.values, times).values()
-        sizes = np.abs(np.fft.rfft([np.broadcast_to(samples, times.shape) for samples in sampled]))
-        return (sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
+    def _shares(self) -> np.ndarray | None:
+        return shares(season_of(self.problem, self.values))
+
+    @property
+    def detail(self) -> float:
+        """See `Season.detail`."""
+        return float(season_of(self.problem, self.values).detail[0])
 
     def reach(self, digits: float) -> int:
         """The last harmonic that matters to this many digits."""
         if self.degree is not None:
             return self.degree
-        last = int(np.flatnonzero(self._spectrum > 10.0 ** -min(digits, _SAMPLED_DIGITS)).max(initial=0))
-        return last if digits <= _SAMPLED_DIGITS else math.ceil((last + 1) * digits / (_SAMPLED_DIGITS - 1))
+        if self._shares is None:
+            raise PrecisionError("the season has events that are too brief for the Fourier method")
+        return reach(self._shares, digits)
 
     @cached_property
     def rough(self) -> bool:
         """Whether the harmonics fall too slowly for the truncation to converge geometrically."""
-        return self.degree is None and (is_switched(self.problem) or self.reach(_SAMPLED_DIGITS) > _SAMPLES // 4)
+        return self.degree is None and (is_switched(self.problem) or self.reach(SAMPLED_DIGITS) > _SMOOTH_HARMONICS)
 
     @cached_property
     def _tails(self) -> list[sp.Expr]:
@@ -151,7 +146,7 @@ class Source:
         return acb(0, 2 * arb.pi() / period).mid()
 
     def _coefficients(self, band: int) -> np.ndarray:
-        found = sampling.fourier_coefficients(self.problem, self.values, band)
+        found = {each: spectrum(each, self.problem, self.values, band) for each in distinct(self.problem)}
         rows = [self._midpoints(found[term.coefficient]) for term in self.problem.terms]
         return with_negative_harmonics(np.array(rows, object).reshape(1, len(rows), band + 1))
 

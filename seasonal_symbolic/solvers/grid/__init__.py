@@ -12,9 +12,9 @@ from dataclasses import replace
 import mpmath as mp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.numerics.evaluate import numbers
+from seasonal_symbolic.numerics.evaluate import Values, numbers
 from seasonal_symbolic.numerics.precision import check_count, working
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Action, Problem
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.problem.validate import is_positive_termwise
 from seasonal_symbolic.seasons.trigonometric import harmonics
@@ -29,6 +29,7 @@ from seasonal_symbolic.solvers.grid.weights import marks
 from seasonal_symbolic.stages.transforms import abscissa
 from seasonal_symbolic.stages.validity import is_delay
 
+ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.STEP})
 MAX_SIZE = 16_384
 MAX_GRID_DIGITS = 12
 
@@ -93,8 +94,12 @@ def _on_grids(problem: Problem, values: Values, digits: int, size: int | None = 
     if size is not None:
         check_count(size, "size", 1, MAX_SIZE)
     if size is None or problem.period is None:
-        exact = problem.period is None
-        found = _limit(problem, root, grids.levels(), digits, ratio=0 if exact else 4, least=_least_cells(problem))
+        exact = problem.period is None or problem.differential and seasons.season.stepwise
+        least = _least_cells(problem)
+        # The cells of equations follow the season's panels. Even cells see an event only once they are as short.
+        needed = 0 if problem.differential else seasons.season.detail[0] / 2
+        levels = (level for level in grids.levels() if 4 * level[0] >= needed)
+        found = _limit(problem, root, levels, digits, ratio=0 if exact else 4, least=least)
     else:
         exact = all(len(term.stages) < 2 for term in problem.terms)
         found = _limit(problem, root, grids.at_size(size), digits, ratio=0 if exact else 2, least=_LEAST_CELLS)

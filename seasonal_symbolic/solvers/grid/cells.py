@@ -3,24 +3,19 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
-from numpy.polynomial import legendre
 
-from seasonal_symbolic.numerics.evaluate import numbers
-from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.problem.problem import Problem, Values
-from seasonal_symbolic.seasons.pieces import pieces
-from seasonal_symbolic.seasons.spectrum import samples
+from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.problem.coefficients import season_of
+from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons.mesh import Mesh
 
 MAX_ALIGNED = 2048
 """The most cells with which the coarsest grid is made to meet every jump."""
 
-_FINE = 8192
-"""Means come from at least this many intervals, so that a coarse grid misses no brief season."""
-_MAX_GRADED = 32
+_MANY_CELLS = 8192
 
 Heights = dict[sp.Expr, np.ndarray]
 
@@ -29,39 +24,21 @@ class Seasons:
     """The coefficients of a problem in double precision. Without a period they count as having period 1."""
 
     def __init__(self, problem: Problem, values: Values) -> None:
-        self.problem, self.values = problem, values
-        self.period = 1.0 if problem.period is None else float(numbers([problem.period], values, 17)[0])
-        forcings = [term.coefficient for term in problem.terms]
-        forcings += problem.state.derivatives.values() if problem.state else []
-        with working(25):
-            self.edges = np.unique([self.period, *(float(p.start) for p in pieces(forcings, problem.period, values))])
+        self.problem, self.values, self.season = problem, values, season_of(problem, values)
+        self.period, corners = float(self.season.mesh.period[0]), self.season.corners
+        self.edges = Mesh.whole(self.season.mesh.period).cut(corners).edges[0]
+        """Those of the period, and its jumps and kinks."""
 
     def at(self, times: np.ndarray) -> Heights:
-        return samples(self.problem, self.values, times)
+        return dict(zip(self.season.expressions, self.season.at(times), strict=True))
 
     def means(self, edges: np.ndarray) -> tuple[Heights, Heights]:
         """Each coefficient's mean between successive edges, and the same by a cruder rule, which shows its error."""
-        parts = (
-            1 if self.problem.period is None else math.ceil((_FINE if self.problem.state is None else 1) / len(edges))
+        counts = (1, 1) if self.season.stepwise else (9, 7) if len(edges) < _MANY_CELLS else (5, 4)
+        fine, crude = (self.season.cell_means(edges, count) for count in counts)
+        return dict(zip(self.season.expressions, fine, strict=True)), dict(
+            zip(self.season.expressions, crude, strict=True)
         )
-        cuts = np.union1d(subdivided(edges, np.full(len(edges) - 1, parts)), self._graded)
-        lengths, firsts = np.diff(cuts), np.searchsorted(cuts, edges[:-1])
-        # A jump that is meant to lie on an edge may miss it by a rounding error.
-        lengths = np.where(lengths < 4e-16 * self.period, 0, lengths)
-
-        def by_gauss(order: int) -> Heights:
-            nodes, weights = legendre.leggauss(order)
-            heights = self.at((cuts[:-1] + np.diff(cuts) * (1 + nodes[:, None]) / 2).ravel())
-            sums = {e: np.where(lengths, weights / 2 @ h.reshape(order, -1), 0) * lengths for e, h in heights.items()}
-            return {e: np.add.reduceat(part, firsts) / np.add.reduceat(lengths, firsts) for e, part in sums.items()}
-
-        return by_gauss(4), by_gauss(3)
-
-    @cached_property
-    def _graded(self) -> np.ndarray:
-        """The edges of the seasons' pieces, and points that close in on them, where a root may be singular."""
-        offsets = self.period * 2.0 ** -np.arange(8, 36, 0.5) if len(self.edges) <= _MAX_GRADED else np.zeros(1)
-        return np.clip(self.edges[:, None] + np.concatenate([-offsets, [0], offsets]), 0, self.period).ravel()
 
 
 def subdivided(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -15,12 +15,13 @@ from flint import acb, arb
 
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.evaluate import ball_values, float_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values, float_values
 from seasonal_symbolic.numerics.panels import Approximation, Divergent
 from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, to_mpf, working, working_digits
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons.pieces import pieces
+from seasonal_symbolic.seasons.season import Season, resolved
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.stages.parts import point_masses
 
@@ -28,7 +29,7 @@ MAX_ORBIT = 2000
 """The most points in an orbit."""
 MAX_LOOP_DIGITS = 100
 
-_SAMPLES = 2048
+_SAMPLES, _MOST_SAMPLES = 2048, 5_000_000
 _CANDIDATES = 6
 
 
@@ -59,7 +60,7 @@ def single_loop(problem: Problem, values: Values) -> Loop | None:
 
 
 def solve_loop(loop: Loop, problem: Problem, values: Values, digits: int) -> Estimate:
-    digits = min(digits, MAX_LOOP_DIGITS)
+    digits, season = min(digits, MAX_LOOP_DIGITS), resolved([loop.gain], problem.period, values)
     with working(3 * digits + 30):
         parts = pieces([loop.gain], problem.period, values)
         env, edges = ball_values(values), [*(part.start for part in parts), parts[-1].end]
@@ -68,10 +69,10 @@ def solve_loop(loop: Loop, problem: Problem, values: Values, digits: int) -> Est
             return compiled(loop.gain).balls({**env, TIME: time})[0]
 
         if loop.points:
-            mean = _best_orbit(loop, gain, edges, values, digits)
+            mean = _best_orbit(loop, gain, edges, values, digits, float(season.detail[0]))
         else:
             vanishes = any(gain(part.middle).is_zero() for part in parts)
-            mean = arb(0) if vanishes else _whole_period(gain, edges, digits)
+            mean = arb(0) if vanishes else _whole_period(gain, edges, season, digits)
         if mean.is_zero() and not problem.growth:
             return Estimate(to_mpf(mean), digits, "grid")
         value = mean.log() / compiled(loop.delay).balls(env)[0] if problem.growth else mean.root(len(problem.gains))
@@ -80,21 +81,29 @@ def solve_loop(loop: Loop, problem: Problem, values: Values, digits: int) -> Est
         return Estimate(to_mpf(value), min(digits, accurate_digits(value)), "grid", loop.points)
 
 
-def _whole_period(gain: Callable[[arb], arb], edges: list[arb], digits: int) -> arb:
+def _whole_period(gain: Callable[[arb], arb], edges: list[arb], season: Season, digits: int) -> arb:
     """The logarithm is raised a little, so that a constant gain of 1 still sets a scale."""
+    stops = [*edges[1:-1], *(arb(low) for low, _, _ in season.spans()[1:] if season.detail[0] > _SAMPLES / 64)]
     try:
-        fit = Approximation(lambda t: acb(gain(t).log() + 0.7), arb(0), edges[-1], edges[1:-1], 4 * digits + 30)
+        fit = Approximation(lambda t: acb(gain(t).log() + 0.7), arb(0), edges[-1], stops, 4 * digits + 30)
     except Divergent:
         return arb.nan()
     return (fit.integral(arb(0)).real / edges[-1] - 0.7).exp()
 
 
-def _best_orbit(loop: Loop, gain: Callable[[arb], arb], edges: list[arb], values: Values, digits: int) -> arb:
+def _best_orbit(
+    loop: Loop, gain: Callable[[arb], arb], edges: list[arb], values: Values, digits: int, detail: float
+) -> arb:
     count = loop.points or 1
     gap = edges[-1] / count
     ends = sorted([gap.mid(), *((edge - gap * (edge / gap).mid().floor()).mid() for edge in edges)])
     spans = [(low, high) for low, high in pairwise(ends) if high - low > gap * 1e-12]
-    places = np.concatenate([[0], np.linspace(1e-3, 1 - 1e-3, max(8, _SAMPLES // len(spans))), [1]])
+    samples = max(_SAMPLES, math.ceil(8 * detail / count))
+    if samples * count > _MOST_SAMPLES:
+        raise PrecisionError("the season has events that are too brief for this loop of delays")
+    places = np.concatenate([[0], np.linspace(1e-3, 1 - 1e-3, max(8, samples // len(spans))), [1]])
+    if samples > _SAMPLES:
+        places = np.linspace(0, 1, samples)
     candidates = []
     for low, high in spans:
         inside = float(low) + float(high - low) * np.clip(places, 1e-6, 1 - 1e-6)

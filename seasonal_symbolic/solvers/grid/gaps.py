@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 from itertools import groupby
 
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons.pieces import is_smooth, pieces
 from seasonal_symbolic.solvers.grid.weights import duration
 

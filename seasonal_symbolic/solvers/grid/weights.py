@@ -12,12 +12,11 @@ from numpy.polynomial import chebyshev, legendre
 
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.language.nodes import AGE
-from seasonal_symbolic.numerics.evaluate import ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.panels import Approximation
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.numerics.quadrature import breakpoints
-from seasonal_symbolic.problem.problem import Values
 from seasonal_symbolic.stages.parts import point_masses
 
 MAX_WRAPPED = 200_000

@@ -10,27 +10,31 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.conditions import Condition
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.evaluate import float_values, sign
+from seasonal_symbolic.numerics.evaluate import Values, float_values, sign
+from seasonal_symbolic.numerics.points import Points, groups
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.output.conditions import inequality
-from seasonal_symbolic.problem.problem import Values
+from seasonal_symbolic.seasons.season import Season
 
 Arrays = Mapping[sp.Symbol, Any]
 """Values in doubles, which broadcast against one another."""
 
-_SAMPLES = 512
 _CANCELLED = 1e-9
-"""A mean that is this small beside the largest height is 0."""
+"""A mean that is this small beside the mean size is 0."""
 _ROUNDING = 1e-12
 """A sign in doubles counts if it survives relative changes of this size in the values."""
 
 
 def period_mean(expression: sp.Expr, period: sp.Expr, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over the period and the largest absolute value, at each point. Both are from samples."""
-    env = {symbol: np.asarray(array)[..., None] for symbol, array in arrays.items()}
-    env[TIME] = compiled(period).floats(env)[0] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    heights = np.nan_to_num(np.real(compiled(expression).floats(env)[0]))
-    return heights.mean(axis=-1), abs(heights).max(axis=-1)
+    """The mean over the period and about that of the absolute value, at each point. NaN where it has none."""
+    used = {x: np.asarray(arrays[x], float) for x in _needed(expression, period)}
+    shape = np.broadcast_shapes(*(array.shape for array in used.values()))
+    points = Points({}, {}, {x: np.broadcast_to(array, shape).ravel() for x, array in used.items()})
+    found = np.full((2, points.count), np.nan)
+    for rows in groups(np.arange(points.count), 500):
+        season = Season([expression], period, points[rows])
+        found[:, rows] = np.where(season.sound, [season.means()[0], season.size[0]], np.nan)
+    return found[0].reshape(shape), found[1].reshape(shape)
 
 
 def sign_at(expression: sp.Expr, period: sp.Expr | None, values: Values) -> int | None:
@@ -50,8 +54,8 @@ def _needed(expression: sp.Expr, period: sp.Expr | None) -> set[sp.Basic]:
 def _signs(expression: sp.Expr, period: sp.Expr | None, arrays: Arrays) -> np.ndarray:
     """1 or -1 at each point, and 0 where doubles cannot tell."""
     if expression.has(TIME):
-        mean, largest = period_mean(expression, period, arrays)
-        return np.where(abs(mean) > _CANCELLED * largest, np.sign(mean), 0)
+        mean, size = period_mean(expression, period, arrays)
+        return np.where(abs(mean) > _CANCELLED * size, np.sign(mean), 0)
     program, jitter = compiled(expression), np.random.default_rng(0)
     height = program.floats(arrays)[0]
     with np.errstate(all="ignore"):
