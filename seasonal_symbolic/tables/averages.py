@@ -2,12 +2,11 @@
 
 import math
 import re
-import sys
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, islice, pairwise
 from typing import NamedTuple
 
 from seasonal_symbolic.errors import ModelError
@@ -16,14 +15,14 @@ from seasonal_symbolic.tables import columns, words
 from seasonal_symbolic.tables.calendar import Calendar, Entry, place
 from seasonal_symbolic.tables.cells import Row, Sheet
 from seasonal_symbolic.tables.columns import Columns
-from seasonal_symbolic.tables.labels import Label, full_year, label
+from seasonal_symbolic.tables.labels import Label, day_and_clock, full_year, label
 from seasonal_symbolic.tables.layout import Table
-from seasonal_symbolic.tables.numerals import MISSING, is_number, number, numbers
+from seasonal_symbolic.tables.marks import Value, check_codes, matches, read_values
+from seasonal_symbolic.tables.numerals import is_number, is_value, number, unflagged
 from seasonal_symbolic.tables.options import Options
+from seasonal_symbolic.tables.series import check_one_series, varying
 
 _UNITS = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
-_CODES = frozenset(map(Fraction, ("99", "99.9", "99.99", "999", "999.9", "999.99", "9999", "9999.9", "99999")))
-"""Numbers by which weather records mark a missing value: with a minus sign, or far above all other values."""
 
 
 class Averages(NamedTuple):
@@ -62,7 +61,11 @@ def average(table: Table, sheet: Sheet, options: Options) -> Averages:
         tables = _split(table, chosen, column := table.column(options.each, "each"))
     if not tables:
         raise ModelError("no row has both a time and a value", remedy="Name the columns with the keys time and value.")
-    seasons = dict(_seasons(tables, chosen, sheet, options))
+    values = read_values([row for part in tables.values() for row in part.rows], chosen.value, sheet, options)
+    stream = iter(values)
+    records = [list(islice(stream, len(part.rows))) for part in tables.values()]
+    check_codes(records, chosen.value, options)
+    seasons = dict(_seasons(tables, records, chosen, options))
     if options.each is None:
         return seasons[""]
     name, first = next(iter(seasons.items()))
@@ -75,8 +78,8 @@ def average(table: Table, sheet: Sheet, options: Options) -> Averages:
         for reason, rows in part.left_out.items():
             table.left_out.setdefault(reason, []).extend(rows)
     labels = f"each of the {len(seasons)} labels in column {table.name(column)}: {listed(map(quoted, seasons), 6)}"
-    account = f"{_columns_read(table, chosen)}. One season of {count} {unit_of(count)}s for {labels}. {_left(table)}"
-    return Averages(first.values, account, seasons)
+    account = f"{_columns_read(table, chosen)}. One season of {count} {unit_of(count)}s for {labels}."
+    return Averages(first.values, f"{account} {_left(table)} {_extent(values, chosen.value)}", seasons)
 
 
 def _split(table: Table, chosen: Columns, column: int) -> dict[str, Table]:
@@ -100,54 +103,45 @@ def _split(table: Table, chosen: Columns, column: int) -> dict[str, Table]:
 
 
 def _seasons(
-    tables: Mapping[str, Table], chosen: Columns, sheet: Sheet, options: Options
+    tables: Mapping[str, Table], records: Sequence[Sequence[Value | None]], chosen: Columns, options: Options
 ) -> Iterator[tuple[str, Averages]]:
-    """The averages of each table. They share their decimal mark, and most often their times."""
-    calendars: dict[tuple[Label, ...], Calendar] = {}
-    rows = [row for table in tables.values() for row in table.rows]
-    missing = {cell for cell in {row.cell(chosen.value) for row in rows} if _is_missing(cell, options)}
-    present = [row for row in rows if row.cell(chosen.value) not in missing]
-    read = iter(numbers(present, chosen.value, sheet, options.decimal))
-    for name, table in tables.items():
-        values = [None if row.cell(chosen.value) in missing else next(read) for row in table.rows]
+    """The averages of each table. Most often they have the same times, which are then placed once."""
+    calendars: dict[tuple[tuple[str, ...], ...], Calendar] = {}
+    for (name, table), values in zip(tables.items(), records, strict=True):
         try:
             if chosen.time is None:
                 _check_no_blank(table)
-            entries = _entries(table, chosen)
-            if (times := tuple(entry.label for entry in entries)) not in calendars:
-                unit = None if chosen.time is None else words.unit(table.header[chosen.time])
-                calendars[times] = place(entries, unit, options)
-            yield name, _season(table, chosen, entries, calendars[times], values, options)
+            counted = tuple(map(str, range(1, len(values) + 1))) if chosen.time is None else ()
+            timing = (chosen.time, chosen.year, chosen.day)
+            times = tuple(counted if k is None else tuple([row.cell(k) for row in table.rows]) for k in timing)
+            if times not in calendars:
+                calendars[times] = _calendar(table, chosen, times[0], options)
+            yield name, _season(table, chosen, calendars[times], values, options)
         except ModelError as error:
             error.cause = f"for {quoted(name)}, {error.cause}" if name else error.cause
             raise
 
 
 def _season(
-    table: Table,
-    chosen: Columns,
-    entries: Sequence[Entry],
-    calendar: Calendar,
-    values: Sequence[Fraction | None],
-    options: Options,
+    table: Table, chosen: Columns, calendar: Calendar, values: Sequence[Value | None], options: Options
 ) -> Averages:
     rows = table.rows
-    if (turns := _in_turn(calendar)) is not calendar and _is_one_run(table) and not _groups(table, chosen, rows):
+    if (turns := _in_turn(calendar)) is not calendar and _is_one_run(table) and not varying(table, chosen, rows):
         calendar = turns
-    present = {k: value for k, value in enumerate(values) if value is not None}
-    if options.missing is None or options.markers and not any(is_number(str(mark)) for mark in options.markers):
-        _check_codes([rows[k] for k in present], list(present.values()), chosen.value)
     if options.repeats is None:
-        _check_repeats(table, chosen, [(rows[k], entries[k], calendar.labels[k], calendar.places[k]) for k in present])
-    parts: list[dict[int | None, list[Fraction]]] = [defaultdict(list) for _ in range(calendar.parts)]
-    for k, value in present.items():
-        year, part = calendar.places[k]
-        parts[part][year].append(value)
-    empty = [k for k, value in enumerate(values) if value is None]
-    _check_cover(parts, [entries[k].row for k in empty if not parts[calendar.places[k][1]]])
+        present = [k for k, value in enumerate(values) if value]
+        times, places = [calendar.times[k] for k in present], [calendar.places[k][1] for k in present]
+        check_one_series(table, chosen, [rows[k] for k in present], times, places, options)
+    parts: list[dict[int | None, list[Fraction]]] = [{} for _ in range(calendar.parts)]
+    for (year, part), value in zip(calendar.places, values, strict=True):
+        if value:
+            parts[part].setdefault(year, []).append(value.exact)
+    empty = [k for k, value in enumerate(values) if not value]
+    _check_cover(parts, [rows[k].number for k in empty if not parts[calendar.places[k][1]]])
     table.leave_out([rows[k] for k in empty], "empty or NA")
     means = tuple(_mean([_mean(repeats) for repeats in part.values()]) for part in parts)
-    return Averages(means, sys.intern(_account(table, chosen, calendar, max(map(len, parts)))))
+    account = _account(table, chosen, calendar, max(map(len, parts)))
+    return Averages(means, f"{account} {_extent(values, chosen.value)}")
 
 
 def _mean(values: Sequence[Fraction]) -> Fraction:
@@ -159,31 +153,17 @@ def _mean(values: Sequence[Fraction]) -> Fraction:
     return Fraction(sum(top * (common // bottom) for top, bottom in ratios), common * len(values))
 
 
-def _same(cell: str, wanted: object) -> bool:
-    if words.folded(cell) == words.folded(str(wanted)):
-        return True
-    return not isinstance(wanted, str) and _same_number(cell, wanted)
-
-
-def _same_number(cell: str, wanted: object) -> bool:
-    return number(str(wanted), ".") in {number(cell, "."), number(cell, ",")} - {None}
-
-
-def _is_missing(cell: str, options: Options) -> bool:
-    return cell.lower() in MISSING or any(_same(cell, mark) or _same_number(cell, mark) for mark in options.markers)
-
-
 def _select(table: Table, options: Options) -> None:
     for name, wanted in options.where.items():
         column = table.column(name, "where")
         cells = dict.fromkeys(row.cell(column) for row in table.rows)
-        matches = {cell for cell in cells if _same(cell, wanted)}
-        if not matches:
+        found = {cell for cell in cells if matches(cell, wanted, as_number=not isinstance(wanted, str))}
+        if not found:
             match = closest(str(wanted), list(cells)[:500])
             remedy = f"Did you mean {quoted(match)}?" if match else f"Choose from {listed(map(quoted, cells))}."
             raise ModelError(f"no row has {quoted(wanted)} in column {table.name(column)}", remedy=remedy)
-        matches = {str(wanted)} if wanted in matches else matches
-        table.leave_out([row for row in table.rows if row.cell(column) not in matches], "not chosen by where")
+        found = {str(wanted)} if wanted in found else found
+        table.leave_out([row for row in table.rows if row.cell(column) not in found], "not chosen by where")
 
 
 def _leave_out_unlabelled(table: Table, chosen: Columns) -> None:
@@ -191,14 +171,23 @@ def _leave_out_unlabelled(table: Table, chosen: Columns) -> None:
     totals, notes, kept = [], [], list[Row]()
     for row in table.rows:
         time, value = "" if chosen.time is None else row.cell(chosen.time), row.cell(chosen.value)
+        is_timed = label(day_and_clock(time)[0])
+        if is_timed and value and (chosen.year is None or not words.is_total(row.cell(chosen.year))):
+            kept.append(row)
+            continue
         marks = [time or " ".join(row.cells).strip(), *([] if chosen.year is None else [row.cell(chosen.year)])]
         is_named = any(words.is_total(mark) and not label(mark) for mark in marks)
         is_last = not time and row is table.rows[-1]
         if is_named and value != table.header[chosen.value] or is_last and _is_sum(value, kept, chosen.value):
             totals.append(row)
-        elif chosen.time is None or label(time) and (value or not words.is_year(time)):
+        elif chosen.time is None or is_timed and (value or not words.is_year(time)):
             kept.append(row)
-        elif not is_number(value) or value == table.header[chosen.value] or words.is_year(value) and ":" in time:
+        elif (
+            not (is_number(value) or is_value(value) and " " not in value)
+            or value == table.header[chosen.value]
+            or words.is_year(value)
+            and ":" in time
+        ):
             notes.append(row)
         else:
             cause = f"{quoted(time)} in row {row.number} is not a month, a week, a day or a date"
@@ -230,21 +219,27 @@ def _is_sum(total: str, rows: Sequence[Row], column: int) -> bool:
     return False
 
 
-def _entries(table: Table, chosen: Columns) -> list[Entry]:
+def _calendar(table: Table, chosen: Columns, texts: Sequence[str], options: Options) -> Calendar:
+    """The place of each row. Rows in turn that differ only in their time of day are placed together."""
+    rows, entries, year, start = table.rows, [], None, 0
     if chosen.year is not None:
-        _check_spans(table.rows, chosen.year)
-    entries, year = [], None
-    for place_, row in enumerate(table.rows, 1):
-        text = str(place_) if chosen.time is None else row.cell(chosen.time)
-        found = label(text)
+        _check_spans(rows, chosen.year)
+    days, clocks = zip(*map(day_and_clock, texts), strict=True)
+    beside = ([row.cell(k) for row in rows] for k in (chosen.year, chosen.day) if k is not None)
+    for (day, *_), run in groupby(zip(days, *beside, strict=True)):
+        row, text, found, count = rows[start], texts[start], label(day), len(list(run))
         assert found is not None
         if chosen.year is not None and row.cell(chosen.year):  # Under a merged cell, the year goes on.
             year = full_year(_whole(row, chosen.year, "a year"))
         if chosen.day is not None and len(found.numbers) == 1:
             found = Label("date", found.year, (found.numbers[0], _whole(row, chosen.day, "a day")))
             text = f"{text} {row.cell(chosen.day)}"
-        entries.append(Entry(row.number, text, found._replace(year=found.year or year)))
-    return entries
+        entries.append(Entry(row.number, text, Label(found.form, found.year or year, *found[2:]), count))
+        start += count
+    calendar = place(entries, None if chosen.time is None else table.unit(chosen.time), options)
+    owners = [k for k, entry in enumerate(entries) for _ in range(entry.rows)]
+    times = [(calendar.times[k], clock) for k, clock in zip(owners, clocks, strict=True)]
+    return calendar._replace(places=[calendar.places[k] for k in owners], times=times)
 
 
 def _check_spans(rows: Sequence[Row], column: int) -> None:
@@ -266,61 +261,14 @@ def _whole(row: Row, column: int, what: str) -> int:
 def _in_turn(calendar: Calendar) -> Calendar:
     """Years, where none are given and the labels go round the whole year in order, twice or more."""
     parts = [part for year, part in calendar.places if year is None]
-    in_order = all((after - before) % calendar.parts == 1 for before, after in pairwise(parts))
-    if not in_order or len(parts) < max(2 * calendar.parts, len(calendar.places)):
+    is_long = len(parts) >= max(2 * calendar.parts, len(calendar.places))
+    if not is_long or any((after - before) % calendar.parts != 1 for before, after in pairwise(parts)):
         return calendar
     return calendar._replace(
         places=[(k // calendar.parts, part) for k, part in enumerate(parts)],
-        labels=[found._replace(year=k // calendar.parts) for k, found in enumerate(calendar.labels)],
+        times=[(k // calendar.parts, time) for k, time in enumerate(calendar.times)],
         notes=(*calendar.notes, "No years are given, so each round of the labels is taken as one."),
     )
-
-
-def _groups(table: Table, chosen: Columns, rows: Sequence[Row]) -> list[int]:
-    """The other columns that differ among these rows, those with the fewest different cells first."""
-    kinds = {k: {row.cell(k) for row in rows} for k in table.columns if k not in chosen}
-    varied = [k for k, cells in kinds.items() if len(cells) > 1]
-    return sorted(varied, key=lambda k: (all(map(is_number, kinds[k])), len(kinds[k])))
-
-
-def _check_codes(rows: Sequence[Row], values: Sequence[Fraction], column: int) -> None:
-    largest = max((abs(value) for value in values if abs(value) not in _CODES), default=0)
-    for row, value in zip(rows, values, strict=True):
-        if abs(value) in _CODES and (value < 0 or value > max(100, 5 * largest)):
-            cause = f"{quoted(row.cell(column))} in row {row.number} looks like a code for a missing value"
-            remedy = f"Add {float(value):g} to the key missing if it is, as in missing = {float(value):g}."
-            raise ModelError(cause, remedy=f"{remedy} If it is not, give missing = [].")
-
-
-def _check_repeats(
-    table: Table, chosen: Columns, records: Sequence[tuple[Row, Entry, Label, tuple[int | None, int]]]
-) -> None:
-    """Refuse a time that is given twice, and a column that names several series, be their times the same or not."""
-    rows, seen = [row for row, *_ in records], dict[Hashable, Row]()
-    groups = _groups(table, chosen, rows)
-    for row, entry, found, _ in records:
-        if (first := seen.setdefault(found, row)) is not row:
-            cause = f"{entry} repeats the time of row {first.number}"
-            if differing := [k for k in groups if first.cell(k) != row.cell(k)]:
-                raise _several(table, differing[0], rows, f"{cause}, and ")
-            raise ModelError(cause, remedy='Correct it, add a column of years, or average them: repeats = "mean".')
-    count = len({part for *_, (_, part) in records})
-    for column in groups:
-        covered = defaultdict(set)
-        for row, _, _, (_, part) in records:
-            covered[row.cell(column)].add(part)
-        names = [name for name, parts in covered.items() if 2 * len(parts) > count]
-        if len(names) > 1 and "" not in covered and not any(is_number(name) or label(name) for name in names):
-            raise _several(table, column, rows, "")
-
-
-def _several(table: Table, column: int, rows: Sequence[Row], lead: str) -> ModelError:
-    names = list(dict.fromkeys(row.cell(column) for row in rows))
-    key = table.name(column).strip('"') if table.header[column].isidentifier() else table.name(column)
-    cause = f"{lead}column {table.name(column)} tells several series apart: {listed(map(quoted, names), 6)}"
-    remedy = f'Choose one, as in where = {{ {key} = {quoted(names[0])} }}, or average them all: repeats = "mean".'
-    remedy += f" To sweep over them, give each = {table.name(column)}."
-    return ModelError(cause, remedy=remedy)
 
 
 def _check_cover(parts: Sequence[object], empty_rows: Sequence[int]) -> None:
@@ -351,6 +299,14 @@ def _columns_read(table: Table, chosen: Columns) -> str:
 def _left(table: Table) -> str:
     left = "; ".join(f"{_rows(numbers)} ({reason})" for reason, numbers in table.left_out.items())
     return f"Left out: {left or 'none'}."
+
+
+def _extent(values: Sequence[Value | None], column: int) -> str:
+    """The least and the greatest value, which show up a code that has gone unnoticed, and any flags."""
+    cells = {value.row.cell(column): value.rough for value in values if value}
+    flagged = [quoted(cell) for cell in cells if unflagged(cell) != cell]
+    flags = f" The flags of {listed(flagged, 3)} are ignored." if flagged else ""
+    return f"The least value is {min(cells.values()):.7g} and the greatest {max(cells.values()):.7g}.{flags}"
 
 
 def _account(table: Table, chosen: Columns, calendar: Calendar, years: int) -> str:

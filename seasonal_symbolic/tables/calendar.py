@@ -1,14 +1,15 @@
 """A column of labels as places in the year: which equal part, and of which year."""
 
-from collections.abc import Sequence
-from datetime import date
+from calendar import isleap
+from collections.abc import Hashable, Sequence
+from datetime import date, timedelta
 from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import quoted
-from seasonal_symbolic.tables.labels import Label, full_year
+from seasonal_symbolic.tables.labels import DECIMAL_YEAR, Label, full_year
 from seasonal_symbolic.tables.options import ORDERS, Options
 
 COUNTS = {"month": 12, "week": 52, "day": 365}
@@ -22,6 +23,8 @@ class Entry(NamedTuple):
     row: int
     text: str
     label: Label
+    rows: int = 1
+    """How many rows in turn have this label, as the hours of one day do."""
 
     def __str__(self) -> str:
         return f"{quoted(self.text)} in row {self.row}"
@@ -31,14 +34,16 @@ class Calendar(NamedTuple):
     parts: int
     places: list[tuple[int | None, int]]
     """For each entry, its year and its part of the period, counted from 0."""
-    labels: list[Label]
-    """Each label with nothing left open. Two that are equal name the same time."""
+    times: Sequence[Hashable]
+    """Two that are equal name the same time."""
     notes: tuple[str, ...] = ()
 
 
 def place(entries: Sequence[Entry], unit: str | None, options: Options) -> Calendar:
     """Where the entries fall. The unit is the one that their header names."""
-    if all(entry.label.form == "number" for entry in entries):
+    if any(entry.label.form == "decimal" for entry in entries):
+        entries = _from_decimal_years(entries)
+    elif all(entry.label.form == "number" for entry in entries):
         entries = _unpacked(entries)
     entries = _in_order(_named(entries if options.dates else _months_first(entries)), options.dates)
     forms = {entry.label.form for entry in entries}
@@ -51,20 +56,54 @@ def place(entries: Sequence[Entry], unit: str | None, options: Options) -> Calen
     unit = stated.pop() if stated else unit if unit in COUNTS else None
     if "pair" in forms:
         unit = "week" if unit == "week" or max(entry.label.numbers[0] for entry in entries) > 13 else "month"
+    days = sorted({entry.label.numbers[0] for entry in entries}) if unit == "day" and not options.parts else []
+    if days and days[0] > 0 and days[-1] <= 366 and _step(days) > 1:
+        return _by_date([_dated(entry, entry.label.year, entry.label.numbers[0] - 1) for entry in entries], None)
     return _by_number(entries, unit, options.parts)
 
 
+def _step(days: Sequence[int]) -> int:
+    return median_low([after - before for before, after in pairwise(days)] or [1])
+
+
+def _dated(entry: Entry, year: int | None, days: int) -> Entry:
+    """The entry as the date so many days after 1 January."""
+    day = date(year or _LEAP + 1, 1, 1) + timedelta(days)
+    return entry._replace(label=Label("date", year and day.year, (day.month, day.day)))
+
+
+def _from_decimal_years(entries: Sequence[Entry]) -> list[Entry]:
+    """Months, weeks or days if the fractions are all at their starts or all at their middles, and otherwise dates."""
+    for entry in entries:
+        if not DECIMAL_YEAR.fullmatch(entry.text):
+            raise ModelError(f"{entry} is not a year with a fraction, as others are", remedy="Write all in one way.")
+    times = [float(entry.text.replace(",", ".")) for entry in entries]
+    rounding = max(0.5 / 10 ** max(len(entry.text) - 5 for entry in entries), 1e-7) * 1.001
+    for unit, count in COUNTS.items():
+        for offset in (0, 0.5) if 8 * rounding * count < 1 else ():
+            places = [round(time * count - offset) for time in times]
+            is_even = all(abs(time - (k + offset) / count) <= rounding for time, k in zip(times, places, strict=True))
+            if is_even and len({k % count for k in places}) == count:
+                labels = (Label(unit, k // count, (k % count + 1,)) for k in places)
+                return [entry._replace(label=found) for entry, found in zip(entries, labels, strict=True)]
+    if rounding > 0.01:
+        raise ModelError(f"{entries[0]} has too few decimals to show its month", remedy="Give dates.")
+    years = [divmod(time + rounding, 1) for time in times]
+    return [_dated(e, int(y), int(part * (365 + isleap(int(y))))) for e, (y, part) in zip(entries, years, strict=True)]
+
+
 def is_packed(number: int) -> bool:
-    """Whether a number may be a year and more, as 202003 and 20200315 are."""
-    return (
-        180001 <= number <= 219953 and number % 100 <= 53 or 18000101 <= number <= 21991231 and number % 10000 <= 1231
-    )
+    """Whether a number may be a year and more, as 202003, 2020075 and 20200315 are."""
+    year, rest = str(number)[:4], str(number)[4:]
+    return "1800" <= year < "2200" and len(rest) in (2, 3, 4) and int(rest) <= (53, 366, 1231)[len(rest) - 2]
 
 
 def _unpacked(entries: Sequence[Entry]) -> Sequence[Entry]:
     def unpack(number: int) -> Label:
         if number < 10**6:
             return Label("pair", number // 100, (number % 100,))
+        if number < 10**7:
+            return Label("day", number // 1000, (number % 1000,))
         return Label("date", number // 10000, divmod(number % 10000, 100))
 
     if not all(is_packed(entry.label.numbers[0]) for entry in entries):
@@ -86,7 +125,8 @@ def _named(entries: Sequence[Entry]) -> list[Entry]:
     """Jan-15 is a day where the month seldom changes from row to row, and otherwise a month of 2015."""
     named = [entry.label.numbers for entry in entries if entry.label.form == "named"]
     changes = sum(before[0] != after[0] for before, after in pairwise(named))
-    as_days = 2 * changes < len(named) and all(_date(None, *numbers) for numbers in named)
+    as_days = all(_date(None, *numbers) for numbers in named)
+    as_days &= 2 * changes < sum(entry.rows for entry in entries if entry.label.form == "named")
 
     def settle(label: Label) -> Label:
         if label.form != "named":
@@ -94,7 +134,7 @@ def _named(entries: Sequence[Entry]) -> list[Entry]:
         month, other = label.numbers
         return label._replace(form="date") if as_days else Label("month", full_year(other), (month,))
 
-    return [entry._replace(label=settle(entry.label)) for entry in entries]
+    return [entry._replace(label=settle(entry.label)) for entry in entries] if named else list(entries)
 
 
 def _date(year: int | None, month: int, day: int) -> date | None:
@@ -107,8 +147,9 @@ def _date(year: int | None, month: int, day: int) -> date | None:
 def _ordered(label: Label, order: str) -> Label:
     if label.form not in ("slashed", "dotted"):
         return label
-    read = dict(zip(order if len(label.numbers) == 3 else order.replace("y", ""), label.numbers, strict=True))
-    return Label("date", full_year(read["y"]) if "y" in read else None, (read["m"], read["d"]), label.clock)
+    numbers, order = label.numbers, order if len(label.numbers) == 3 else order.replace("y", "")
+    year = full_year(numbers[order.index("y")]) if "y" in order else None
+    return Label("date", year, (numbers[order.index("m")], numbers[order.index("d")]), label.clock)
 
 
 def _in_order(entries: list[Entry], stated: str | None) -> list[Entry]:
@@ -134,7 +175,8 @@ def _in_order(entries: list[Entry], stated: str | None) -> list[Entry]:
             if one != other:
                 cause = f"{entry} can be read two ways, as day {one.day} of month {one.month} or the reverse"
                 raise ModelError(cause, remedy='Give the order: dates = "dmy" or dates = "mdy".')
-    return [entry._replace(label=_ordered(entry.label, next(iter(valid)))) for entry in entries]
+    order = next(iter(valid))
+    return [Entry(row, text, _ordered(label, order), rows) for row, text, label, rows in entries]
 
 
 def _by_number(entries: Sequence[Entry], unit: str | None, parts: int | None) -> Calendar:
@@ -161,7 +203,7 @@ def _by_number(entries: Sequence[Entry], unit: str | None, parts: int | None) ->
             cause = f"{entry} is not one of the {count} {unit or 'part'}s of the period"
             raise ModelError(cause, remedy="Correct it, or name the column of times with the key time.")
     if spare and count + 1 in numbers:
-        if numbers.count(count + 1) >= numbers.count(count):
+        if _is_as_common(entries, numbers, count + 1, count):
             count += 1
         else:
             notes.append(f"{'Week' if count == 52 else 'Day'} {count + 1} is averaged into the one before.")
@@ -169,7 +211,13 @@ def _by_number(entries: Sequence[Entry], unit: str | None, parts: int | None) ->
     places = [
         (year, (2 * min(number, count) - 1) * cut // (2 * count)) for year, number in zip(years, numbers, strict=True)
     ]
-    return Calendar(cut, places, [entry.label._replace(form="number") for entry in entries], tuple(notes))
+    return Calendar(cut, places, [Label("number", *entry.label[1:]) for entry in entries], tuple(notes))
+
+
+def _is_as_common(entries: Sequence[Entry], times: Sequence[object], extra: object, before: object) -> bool:
+    """Whether every year has the week or day that only some years have."""
+    rows = [sum(e.rows for e, time in zip(entries, times, strict=True) if time == which) for which in (extra, before)]
+    return rows[0] >= rows[1] > 0
 
 
 def check_whole_periods(size: int, parts: int) -> None:
@@ -198,16 +246,18 @@ def _by_date(entries: Sequence[Entry], parts: int | None) -> Calendar:
         if (day := _date(entry.label.year, *entry.label.numbers)) is None:
             raise ModelError(f"{entry} is not a date", remedy="Correct it.")
         days.append(day)
-    gaps = [(after - before).days for before, after in pairwise(sorted(set(days)))] or [1]
-    step = median_low(gaps)
+    ordinals = sorted({day.toordinal() for day in days})
+    gaps, step = [after - before for before, after in pairwise(ordinals)], _step(ordinals)
     count = parts or (365 if step == 1 else 52 if step <= 7 else {14: 26, 15: 24, 16: 24}.get(step, 12))
-    leap, before = (sum((day.month, day.day) == (2, last) for day in days) for last in (29, 28))
-    count += not parts and count == 365 and leap >= before > 0
+    dates = [entry.label.numbers for entry in entries]
+    count += not parts and count == 365 and _is_as_common(entries, dates, (2, 29), (2, 28))
+    if not parts and step == 16 and len({_part(day, count) for day in days}) < count:
+        count = 23  # Satellites' composites.
     found = [_part(day, count) for day in days]
-    if set(gaps) == {step} and step * count == 364 and len(gaps) < count:  # Weeks drift against the calendar.
+    if set(gaps) == {step} and step * count in (364, 368) and len(gaps) < count:  # They drift against the calendar.
         start = min(days)
         found = [((_day_of_year(start) // step) + (day - start).days // step) % count for day in days]
-    notes = ("29 February is averaged into the day before.",) if count == 365 and leap else ()
+    notes = ("29 February is averaged into the day before.",) if count == 365 and (2, 29) in dates else ()
     places = [(entry.label.year, part) for entry, part in zip(entries, found, strict=True)]
     return Calendar(count, places, [entry.label for entry in entries], notes)
 

@@ -18,7 +18,7 @@ MAX_CELLS = 5_000_000
 
 _SAMPLE = 2000
 _QUOTED = re.compile(r'"[^"]*"')
-_WIDE_GAPS = re.compile(r'"[^"]*"|[^ \t]+(?: [^ \t]+)*')
+_WIDE_GAPS = re.compile(r'(?>"[^"]*"|[^ \t]+)(?: (?>"[^"]*"|[^ \t]+))*')
 _ANY_GAPS = re.compile(r'"[^"]*"|[^ \t]+')
 _RULE = re.compile(r"[-=_+|:\s]+")
 
@@ -40,7 +40,10 @@ class Row(NamedTuple):
     cells: tuple[str, ...]
 
     def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
+        try:
+            return self.cells[column]
+        except IndexError:
+            return ""
 
     @property
     def is_comment(self) -> bool:
@@ -89,7 +92,10 @@ def split(text: str) -> Sheet:
     check_size(len(lines), 1 + max(line.count(delimiter) for line in lines) if delimiter != " " else 1)
     found = _aligned(lines, sample) if delimiter == " " else _delimited(lines, delimiter)
     rows = [Row(number, tuple(map(_trimmed, cells))) for number, cells in found]
-    return Sheet([row for row in rows if not _RULE.fullmatch(" ".join(row.cells) + " ")], delimiter)
+    dash = ("-",) if all(len(row.cells) < 2 for row in rows) else None  # In a single column it is a value.
+    return Sheet(
+        [row for row in rows if not _RULE.fullmatch(" ".join(row.cells) + " ") or row.cells == dash], delimiter
+    )
 
 
 def _trimmed(cell: str) -> str:

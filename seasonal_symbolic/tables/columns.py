@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from seasonal_symbolic.errors import ModelError
@@ -9,9 +10,9 @@ from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.tables import words
 from seasonal_symbolic.tables.calendar import is_packed
 from seasonal_symbolic.tables.cells import Row
-from seasonal_symbolic.tables.labels import is_calendar, label
+from seasonal_symbolic.tables.labels import DECIMAL_YEAR, is_calendar, label
 from seasonal_symbolic.tables.layout import Table
-from seasonal_symbolic.tables.numerals import is_number
+from seasonal_symbolic.tables.numerals import is_value
 from seasonal_symbolic.tables.options import Options
 
 _ROW_COUNTS = ("", "no", "nr", "id", "index", "row", "unnamed: 0")
@@ -41,10 +42,12 @@ def choose(table: Table, options: Options) -> Columns:
     if len(samples) == 1 and time is None and value in (None, *samples):
         (only,) = samples
         if value is None and words.unit(table.header[only]):
-            raise _no_values(table, only)
+            raise _no_values(table, only, f"Add the values or, if these are they, give value = {table.name(only)}.")
         return Columns(None, only)
     free = {column: cells for column, cells in samples.items() if column not in (time, value)}
-    clocks = [column for column, cells in free.items() if column != each and _is_time(table.header[column], cells)]
+    clocks = [column for column, cells in free.items() if column != each and _is_time(table.unit(column), cells)]
+    if not clocks and time is None and not any(_counts_parts(table, column, options.parts) for column in free):
+        clocks = [column for column, cells in free.items() if _are_decimal_years(cells)]
     numeric = [column for column, cells in free.items() if column not in clocks and _is_numeric(cells)]
     day = _day_of_month(table, free, [*clocks, *([] if time is None else [time])])
     spare = len(numeric) + (value is not None) + (time is not None or bool(clocks)) > 2
@@ -53,9 +56,10 @@ def choose(table: Table, options: Options) -> Columns:
     numeric = [column for column in numeric if column != year and column not in labelling]
     if time is None:
         time = _time(table, [column for column in clocks if column != day], numeric, options, each)
-    day = day if _is_months(table.header[time], samples.get(time, [])) else None
+    day = day if _is_months(table.unit(time), samples.get(time, [])) else None
     if value is None:
         numeric = [column for column in numeric if column != time]
+        numeric = [k for k in numeric if not _says_where_or_when(table, k, time, samples[k])] or numeric
         if (value := _value(table, numeric)) is None:
             return _stacked(table, time, numeric, day)
         _check_not_labels(table, value, [k for k in table.columns if k not in (time, value, year, day, each)])
@@ -74,20 +78,34 @@ def _is_numeric(cells: Sequence[str]) -> bool:
     return 4 * sum(bool(_NUMBER_LIKE.match(cell)) for cell in cells) >= len(cells)
 
 
-def _is_time(header: str, cells: Sequence[str]) -> bool:
-    if words.unit(header) not in (None, "year") and _mostly([label(cell) for cell in cells]):
+def _is_time(unit: str | None, cells: Sequence[str]) -> bool:
+    if unit not in (None, "year") and not all(map(words.is_year, cells)) and _mostly([label(cell) for cell in cells]):
         return True
     packed = sum(map(is_packed, _whole(cells))) >= max(len(cells) - 1, 2) and len(set(cells)) > 3
     return packed or _mostly([is_calendar(cell) for cell in cells])
 
 
-def _is_months(header: str, cells: Sequence[str]) -> bool:
-    return words.unit(header) == "month" or _mostly([words.month(cell) for cell in cells])
+def _are_decimal_years(cells: Sequence[str]) -> bool:
+    times = [float(cell.replace(",", ".")) for cell in cells if DECIMAL_YEAR.fullmatch(cell)]
+    steps = [0 < abs(after - before) < 0.3 for before, after in pairwise(times)]
+    return len(times) >= max(12, len(cells) - 2) and sum(steps) > 0.8 * len(steps)
+
+
+def _says_where_or_when(table: Table, column: int, time: int, cells: Sequence[str]) -> bool:
+    """Whether a column holds a station or an hour: by its header, or as one number that leads every row."""
+    header = table.header[column]
+    is_hour = words.is_clock(header) and all(re.fullmatch(r"[012]?\d(:?\d\d)*", cell) for cell in cells)
+    leads = column < time and len({row.cell(column) for row in table.rows}) == 1 and cells[0].strip("0.,") != ""
+    return words.is_place(header) or is_hour or leads
+
+
+def _is_months(unit: str | None, cells: Sequence[str]) -> bool:
+    return unit == "month" or _mostly([words.month(cell) for cell in cells])
 
 
 def _day_of_month(table: Table, samples: dict[int, list[str]], clocks: Sequence[int]) -> int | None:
-    days = [k for k in samples if words.unit(table.header[k]) == "day" and max(_whole(samples[k]), default=99) <= 31]
-    return days[0] if days and any(_is_months(table.header[k], table.sample(k)) for k in clocks) else None
+    days = [k for k in samples if table.unit(k) == "day" and max(_whole(samples[k]), default=99) <= 31]
+    return days[0] if days and any(_is_months(table.unit(k), table.sample(k)) for k in clocks) else None
 
 
 def _year(table: Table, samples: dict[int, list[str]], *, spare: bool) -> int | None:
@@ -98,7 +116,11 @@ def _year(table: Table, samples: dict[int, list[str]], *, spare: bool) -> int | 
     for column, cells in samples.items():
         years = sorted({int(cell[:4]) for cell in cells if words.is_year(cell)})
         is_run = years and years[-1] - years[0] < 2 * len(years) and _mostly([words.is_year(cell) for cell in cells])
-        if spare and is_run and (not table.header[column] or table.time is not None or len(years) * 6 <= len(cells)):
+        if (
+            spare
+            and is_run
+            and (not table.header[column] or table.time is not None or len(years) * 6 <= len(table.rows))
+        ):
             return column
     return None
 
@@ -116,7 +138,9 @@ def _time(table: Table, clocks: list[int], numeric: list[int], options: Options,
         return clocks[0]
     if not clocks:
         numeric = [k for k in numeric if not _is_row_count(table, k) or len(numeric) < 3]
-        labelled = [k for k in numeric if _mostly([label(cell) for cell in table.sample(k)])]
+        labelled = [
+            k for k in numeric if _mostly([(found := label(c)) and found.form != "decimal" for c in table.sample(k)])
+        ]
         clocks = [k for k in labelled if _counts_parts(table, k, options.parts)] or labelled[:1]
         clocks += [k for k in table.columns if clocks and k != each and _names_each_row(table, k)]
     if len(clocks) > 1:
@@ -156,7 +180,8 @@ def _value(table: Table, numeric: list[int]) -> int | None:
     yearly = [table.header[k] for k in numeric if not words.is_total(table.header[k])]
     if all(map(words.is_year, yearly)) and len(set(yearly)) == len(yearly) > 1:
         return None
-    best = max(numeric, key=lambda k: _mostly([is_number(cell) for cell in table.sample(k)]))
+    samples = {k: table.sample(k) for k in numeric}
+    best = max(numeric, key=lambda k: (_mostly(list(map(is_value, samples[k]))), min(len(set(samples[k])), 6)))
     cause = f"the columns {listed(map(table.name, numeric))} could each hold the values"
     raise ModelError(cause, remedy=f"Choose one, as in value = {table.name(best)}.")
 
@@ -167,13 +192,12 @@ def _check_not_labels(table: Table, column: int, others: Sequence[int]) -> None:
     is_label = len(set(cells)) == 1 or _whole(cells) == list(range(1, len(cells) + 1))
     spoilt = any(table.header[k] and all(re.search(r"\d", cell) for cell in table.sample(k)) for k in others)
     few = len(set(cells)) * 6 <= len(cells) or not table.header[column] and len(set(cells)) < 6
-    if is_label and spoilt or few and all(map(words.is_year, cells)):
-        raise _no_values(table, column)
+    if words.is_place(table.header[column]) or is_label and spoilt or few and all(map(words.is_year, cells)):
+        raise _no_values(table, column, "Add the values, or name their column with the key value.")
 
 
-def _no_values(table: Table, column: int) -> ModelError:
-    cause = f"column {table.name(column)} seems to label the rows, and no other holds numbers"
-    return ModelError(cause, remedy=f"Add the values or, if these are they, give value = {table.name(column)}.")
+def _no_values(table: Table, column: int, remedy: str) -> ModelError:
+    return ModelError(f"column {table.name(column)} seems to label the rows, and no other holds numbers", remedy=remedy)
 
 
 def _stacked(table: Table, time: int, numeric: list[int], day: int | None) -> Columns:

@@ -8,6 +8,16 @@ from typing import NamedTuple
 from seasonal_symbolic.tables import words
 
 _CLOCK = re.compile(r"(?:[t,]|\s)\s*(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?)\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?$")
+_STAMP = re.compile(
+    r"(\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[-/.]\d\d?[-/.]\d\d?)"
+    r"[T ](\d\d?:\d\d(?::\d\d(?:\.\d{1,9})?)?(?: ?[AP]M)?) ?(?:Z|UTC|[-+]\d\d:?\d\d)?"
+    r"|((?:1[89]|20)\d\d(?:0[1-9]|1[012])(?:0[1-9]|[12]\d|3[01]))"
+    r"[T :_]?((?:[01]\d|2[0-4])(?::?[0-5]\d){0,2})(?:Z|\.0)?",
+    re.ASCII,
+)
+"""A day in digits, and its time. A long record has many times for each day, which is then read once."""
+DECIMAL_YEAR = re.compile(r"(?:1[89]|2[01])[0-9][0-9](?:[.,][0-9]+)?")
+_DIGITS = re.compile("[-0-9/._ ]+")
 _WEEKDAY = re.compile(
     r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|[a-z]+(?:di|tag|dag|-feira)|dimanche|mittwoch"
     r"|lunes|martes|miercoles|jueves|viernes|sabado|domingo)\.?,? (?=.*\d)"
@@ -21,7 +31,7 @@ class Label(NamedTuple):
 
     month, week, day: that unit's number. date: a month and a day. number: a number of no stated unit.
     pair: a month or a week, beside its year. named: a month, and a day or a short year, as in Jan-15.
-    slashed, dotted: two or three numbers whose order is not known.
+    slashed, dotted: two or three numbers whose order is not known. decimal: a year with a fraction.
     """
 
     form: str
@@ -30,20 +40,38 @@ class Label(NamedTuple):
     clock: str = ""
 
 
-@lru_cache(maxsize=2**16)
+def day_and_clock(cell: str) -> tuple[str, str]:
+    """The two halves of a time stamp in digits. Any other cell has no second half.
+
+    >>> day_and_clock("2020031506"), day_and_clock("2020-03-15T06:00Z"), day_and_clock("March")
+    (('20200315', '06'), ('2020-03-15', '06:00'), ('March', ''))
+    """
+    stamp = len(cell) > 9 and _STAMP.fullmatch(cell)
+    return (stamp[1] or stamp[3], stamp[2] or stamp[4]) if stamp else (cell, "")
+
+
 def label(cell: str) -> Label | None:
     """The cell as a label of time, if it can be one.
 
     >>> label("1er août 2020")[:3], label("2020-W07")[:3]
     (('date', 2020, (8, 1)), ('week', 2020, (7,)))
     """
+    day, clock = day_and_clock(cell)
+    found = _label(day)
+    return Label(found.form, found.year, found.numbers, clock) if found and clock else found
+
+
+@lru_cache(maxsize=2**16)
+def _label(cell: str) -> Label | None:
     if len(cell) > 60:
         return None
-    cell = cell.removeprefix("=")
+    cell = cell.removeprefix("=") if not cell.isdecimal() else unicodedata.normalize("NFKC", cell)
     if whole := re.fullmatch(r"([0-9]{1,8})(?:[.,](?:0{0,2}|0{4,}))?", cell):
         return Label("number", None, (int(whole[1]),))
-    if re.fullmatch(r"[0-9]\.[0-9]+e\+0[0-7]", cell) and float(cell).is_integer():
+    if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+0[0-7]", cell) and float(cell).is_integer():
         return Label("number", None, (int(float(cell)),))
+    if _DIGITS.fullmatch(cell):
+        return _numeric(cell) or _decimal(cell)
     if month := words.month(cell):
         return Label("month", None, (month,))
     text = re.sub("[‐‑–−]", "-", unicodedata.normalize("NFKC", cell)).lower()
@@ -51,8 +79,12 @@ def label(cell: str) -> Label | None:
     text = text[: clock.start()].strip(", ") if clock else text
     if weekday := _WEEKDAY.match(words.folded(text)):
         text = words.folded(text)[weekday.end() :]
-    found = _numeric(text) if re.fullmatch(r"[-0-9/._ ]+", text) else _worded(text)
-    return found._replace(clock=clock[1]) if found and clock else found
+    found = _numeric(text) if _DIGITS.fullmatch(text) else _worded(text)
+    return found._replace(clock=clock[1]) if found and clock else found or _decimal(cell)
+
+
+def _decimal(cell: str) -> Label | None:
+    return Label("decimal", int(cell[:4]), (0,)) if DECIMAL_YEAR.fullmatch(cell) else None
 
 
 def _numeric(text: str) -> Label | None:
@@ -103,4 +135,4 @@ def full_year(year: int) -> int:
 def is_calendar(cell: str) -> bool:
     """Whether the cell is a label of time and not a bare number."""
     found = label(cell)
-    return found is not None and found.form != "number" and not re.fullmatch(r"[0-9]+\.[0-9]+", cell)
+    return found is not None and found.form not in ("number", "decimal") and not re.fullmatch(r"[0-9]+\.[0-9]+", cell)

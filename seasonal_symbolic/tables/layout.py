@@ -4,17 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import closest, listed, quoted
 from seasonal_symbolic.tables import words
 from seasonal_symbolic.tables.cells import Row, Sheet, check_size
 from seasonal_symbolic.tables.labels import is_calendar, label
-from seasonal_symbolic.tables.numerals import MISSING, is_number
+from seasonal_symbolic.tables.months import TOP, spelt_out
+from seasonal_symbolic.tables.numerals import MISSING, is_number, is_value
 from seasonal_symbolic.tables.options import Options
-
-_TOP = 200
-"""Rows among which the header is looked for."""
 
 
 @dataclass
@@ -31,6 +30,8 @@ class Table:
     """How the summary names those two."""
     is_turned: bool = False
     """Whether time ran across the page."""
+    zeros: frozenset[str] = frozenset()
+    """The user's marks for 0, in lower case."""
 
     def leave_out(self, rows: Sequence[Row], reason: str) -> None:
         if rows:
@@ -42,6 +43,17 @@ class Table:
         """A column as a key would give it."""
         title = self.header[column]
         return quoted(title) if title and self.header.count(title) == 1 else str(column + 1)
+
+    def unit(self, column: int) -> str | None:
+        """The unit of time that heads a column. "mm" and "dd" are units only beside a year, where no other is."""
+        units = list(map(words.unit, self.header))
+        if set(units) != {"year", None}:
+            return units[column]
+        letters = [{"mm": "m", "dd": "d"}.get(title.lower(), " ") for title in self.header]
+        letters[units.index("year")] = "y"
+        date = re.search("ymd|dmy|mdy|ym|my", "".join(letters))
+        is_part = date and date.start() <= column < date.end()
+        return {"m": "month", "d": "day", "y": "year"}[letters[column]] if is_part else units[column]
 
     def column(self, wanted: str | int, key: str) -> int:
         found = [k for k, title in enumerate(self.header) if title == str(wanted)]
@@ -63,36 +75,50 @@ class Table:
 
     def sample(self, column: int) -> list[str]:
         """Some of a column's cells that are not missing, from all along it."""
-        cells = [cell for row in self.rows if (cell := row.cell(column)).lower() not in MISSING]
+        cells = [row.cell(column) for row in self.rows]
+        blank = {cell for cell in set(cells) if cell.lower() in MISSING or cell.lower() in self.zeros}
+        cells = [cell for cell in cells if cell not in blank] if blank else cells
         return cells[:: 1 + len(cells) // 500]
 
 
 def find_table(sheet: Sheet, options: Options) -> Table:
-    rows = sheet.rows
-    if not any(map(is_number, (cell for row in rows if not row.is_comment for cell in row.cells))):
+    if not any(map(is_value, (cell for row in sheet.rows if not row.is_comment for cell in row.cells))):
         raise ModelError("the file has no table with numbers", remedy="Give a column of times and a column of values.")
-    for place, row in enumerate(rows[: min(_TOP, len(rows) - 1)]):
-        if across := _times_across(row, rows[place + 1 :], is_first=all(len(r.cells) < 3 for r in rows[:place])):
-            return _turned(_table(sheet, place, place + 1), across, options)
+    rows, options = spelt_out(sheet.rows, options)
+    table = _located(sheet._replace(rows=rows), options)
+    table.zeros = frozenset(str(mark).lower() for mark in options.zeros if not is_number(str(mark)))
+    return table
+
+
+def _located(sheet: Sheet, options: Options) -> Table:
+    rows = sheet.rows
+    for place, row in enumerate(rows[: min(TOP, len(rows) - 1)]):
+        if across := _times_across(
+            row, rows[place + 1 : place + 13], is_first=all(len(r.cells) < 3 for r in rows[:place])
+        ):
+            return _turned(_table(sheet, place, place + 1, options), across, options)
     if len(rows[-1].cells) > 3 and all(len(row.cells) < 3 for row in rows[:-1]) and is_number(rows[-1].cells[0]):
         return Table([""], [Row(rows[-1].number, (cell,)) for cell in rows[-1].cells])
-    return _table(sheet, *_top(rows, options))
+    return _table(sheet, *_top(rows, options), options)
 
 
 def _top(rows: Sequence[Row], options: Options) -> tuple[int | None, int]:
     """The place of the header, if there is one, and that of the first row of the body."""
-    fits = [_is_data(row) for row in rows[: _TOP + 3]]
+    fits = [_is_data(row, options) for row in rows[: TOP + 3]]
     start = next((k for k in range(len(fits)) if fits[k : k + 3] == [True] * 3), fits.index(True) if any(fits) else 0)
     names = (options.time, options.value, options.each, *options.where)
     stated = {words.folded(name) for name in names if isinstance(name, str)}
     filled = sum(map(bool, rows[start].cells))
 
-    def merit(place: int) -> tuple[int, bool, int, int]:
+    def merit(place: int) -> tuple[int, bool, int, bool, int]:
         titles = [cell for cell in _titles(rows[place]) if cell]
         named = len(stated.intersection(map(words.folded, titles)))
-        return named, len(titles) > 1 and any(map(words.unit, titles)), min(len(titles), filled), place
+        units = list(map(words.unit, titles))
+        return named, len(titles) > 1 and any(units), min(len(titles), filled), not all(units), place
 
     headers = [k for k in range(start) if _is_header(rows[k], filled)]
+    if not headers and _is_unnamed(rows[0]):
+        headers = [0]
     if headers:
         header = max(headers, key=merit)
         return header, header + 1
@@ -101,17 +127,38 @@ def _top(rows: Sequence[Row], options: Options) -> tuple[int | None, int]:
     return None, start
 
 
-def _is_data(row: Row) -> bool:
+def _is_data(row: Row, options: Options) -> bool:
     """Whether the row has a label of time and a number, or else nothing but a number."""
     if row.is_comment or any(map(words.unit, row.cells)) and not any(map(is_calendar, row.cells)):
         return False
     cells = [cell for cell in row.cells if cell]
     timed = [cell for cell in cells if label(cell)]
     if not timed or len(cells) == 1:
-        return all(map(is_number, cells)) or bool(timed) and len(row.cells) > 1
+        return all(is_value(cell) or cell == "-" for cell in cells) or bool(timed) and len(row.cells) > 1
     others = [cell for cell in cells if cell is not timed[0] or cells.count(cell) > 1]
     is_years = not label(cells[0]) and all(map(words.is_year, timed))
-    return not is_years and any(is_number(cell) or cell.lower() in MISSING or is_calendar(cell) for cell in others)
+    return not is_years and any(is_value(cell) or is_calendar(cell) or _is_mark(cell, options) for cell in others)
+
+
+def _is_mark(cell: str, options: Options) -> bool:
+    marks = {str(mark).lower() for mark in (*options.zeros, *options.markers)}
+    return cell.lower() in MISSING | marks or bool(re.fullmatch("[-–—]+", cell))
+
+
+def _is_units(row: Row, below: Row, options: Options) -> bool:
+    """Whether the row under the header has neither a value nor a time like the next row's. A ratio has the unit 1."""
+    cells = [cell for cell in row.cells if cell]
+    if len(row.cells) > 1 and re.fullmatch(r"|utc|[ymdh]{2}[-/.ymdh: ]*", row.cells[0].lower()):
+        cells = [cell for cell in cells if cell != "1"] if label(below.cells[0]) and len(row.cells) < 12 else cells
+    forms = [{found.form for cell in texts if (found := label(cell))} for texts in (cells, below.cells)]
+    has_values = any(is_value(cell) or _is_mark(cell, options) for cell in cells)
+    return len(row.cells) > 1 and not has_values and not forms[0] & forms[1]
+
+
+def _is_unnamed(row: Row) -> bool:
+    """Whether this is the header that pandas gives to values with no name, which it numbers from 0."""
+    named = sum(1 for _ in takewhile(lambda cell: not label(cell) and not is_value(cell), row.cells))
+    return 0 < named < len(row.cells) and all(cell == str(k) for k, cell in enumerate(row.cells[named:]))
 
 
 def _has_value(row: Row) -> bool:
@@ -130,24 +177,41 @@ def _titles(row: Row) -> list[str]:
     return [row.cells[0].lstrip("#%/ ") if row.is_comment else row.cells[0], *row.cells[1:]]
 
 
-def _table(sheet: Sheet, header: int | None, start: int) -> Table:
+def _table(sheet: Sheet, header: int | None, start: int, options: Options) -> Table:
+    if header is not None and len(top := sheet.rows[start : start + 2]) == 2:
+        start += _is_units(top[0], top[1], options)
     body = [row for row in sheet.rows[start:] if not row.is_comment]
     titles = [] if header is None else [" ".join(title.split()) for title in _titles(sheet.rows[header])]
-    data = [row for row in body if _has_value(row)]
-    if titles and data and sheet.delimiter in ("\t", " ") and all(len(row.cells) == len(titles) + 1 for row in data):
-        titles = ["", *titles] if all(row.cells[-1] for row in data) else titles  # R gives row names no header.
-    width = max([len(titles), *(len(row.cells) for row in body)])
-    check_size(len(body), width)
-    _check_widths(data, len(titles), sheet.delimiter)
+    widths = {len(row.cells) for row in body}
+    check_size(len(body), max([len(titles), *widths]))
+    if len(widths) > 1 or titles and widths != {len(titles)}:
+        data = [row for row in body if _has_value(row)]
+        titles = ["", *titles] if _has_row_names(data, titles, sheet.delimiter) else titles
+        _check_widths(data, len(titles), sheet.delimiter)
+    width = max([len(titles), *widths])
     table = Table(titles + [""] * (width - len(titles)), body)
     notes = [row for k, row in enumerate(sheet.rows) if k != header and (k < start or row.is_comment)]
     table.leave_out(notes, "titles and notes")
     return table
 
 
+def _has_row_names(rows: Sequence[Row], titles: Sequence[str], delimiter: str) -> bool:
+    """R gives them no header. A decimal comma or a remark adds a cell too, but leaves the times in the first."""
+    if not titles or not rows or not all(len(row.cells) == len(titles) + 1 and row.cells[-1] for row in rows):
+        return False
+    if delimiter in ("\t", " "):
+        return True
+    names, firsts = [row.cells[0] for row in rows], [row.cells[1] for row in rows]
+    are_times = names[:12] == firsts[:12] or all(map(is_calendar, firsts))
+    are_times |= words.unit(titles[0]) == "year" and all(map(words.is_year, firsts))
+    return all(map(str.isdigit, names)) and len(set(names)) == len(names) and are_times
+
+
 def _check_widths(rows: Sequence[Row], titles: int, delimiter: str) -> None:
     """A row of another width has had its cells shifted, by a decimal comma or by a gap between spaces."""
-    rows = [row for row in rows if any(map(label, row.cells)) and not words.is_total(row.cells[0])]
+    rows = [
+        row for row in rows if label(row.cells[0]) or any(map(label, row.cells)) and not words.is_total(row.cells[0])
+    ]
     if delimiter not in (",", " ") or not rows:
         return
     usual = sorted(len(row.cells) for row in rows)[len(rows) // 2]

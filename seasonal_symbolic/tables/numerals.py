@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 
@@ -17,6 +18,10 @@ MISSING = frozenset(
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _PLAIN |= str.maketrans(dict(zip("０１２３４５６７８９．，－", "0123456789.,-", strict=True)))
+_FLAG = re.compile(
+    r"(?<=[0-9])(?: ?[*#†‡§^$]+| ?[(\[][A-Za-z][)\]]| (?![kKmM])[A-Za-z])$|(?<=[.,][0-9])E$|(?<=[.,][0-9]{2})[A-H]$"
+)
+"""Not k or M, which scale a number, nor a letter that may be a slip for a digit."""
 _NUMERALS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?: \d{{3}})+)|[1-9]\d?(?:,\d\d)+,\d{{3}})"
@@ -32,7 +37,7 @@ def _read(text: str, mark: str) -> Fraction | None:
     text = text.removeprefix("=").lstrip().translate(_PLAIN)
     if len(text) > MAX_LENGTH or not _NUMERALS[mark].fullmatch(text) or text.count(mark) > 1:
         return None
-    return Fraction(text.replace(" ", "").replace("," if mark == "." else ".", "").replace(mark, "."))
+    return Fraction(Decimal(text.replace(" ", "").replace("," if mark == "." else ".", "").replace(mark, ".")))
 
 
 def number(cell: str, mark: str) -> Fraction | None:
@@ -48,10 +53,24 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def unflagged(cell: str) -> str:
+    """Without the flag by which a service marks a number as estimated or provisional.
+
+    >>> unflagged("16.0*"), unflagged("12 (e)"), unflagged("4B")
+    ('16.0', '12', '4B')
+    """
+    return cell if cell[-1:].isdigit() else _FLAG.sub("", cell)
+
+
+def is_value(cell: str) -> bool:
+    return is_number(unflagged(cell))
+
+
 def numbers(rows: Sequence[Row], column: int, sheet: Sheet, decimal: str | None = None) -> list[Fraction]:
-    """The numbers in one column of these rows. The sheet may show the decimal mark where the column does not."""
+    """A column whose cells are all numbers. The sheet may show the decimal mark where the column does not."""
     readings = {mark: [number(row.cell(column), mark) for row in rows] for mark in decimal or ".,"}
-    whole = {mark: [v for v in values if v is not None] for mark, values in readings.items() if None not in values}
+    whole = {mark: [value for value in values if value is not None] for mark, values in readings.items()}
+    whole = {mark: values for mark, values in whole.items() if len(values) == len(rows)}
     if not whole:
         raise _unreadable(rows, column, readings)
     if len(whole) == 1 or whole["."] == whole[","]:
@@ -80,10 +99,6 @@ def _marks_shown(cells: Iterable[str]) -> set[str]:
 
 
 def _unreadable(rows: Sequence[Row], column: int, readings: dict[str, list[Fraction | None]]) -> ModelError:
-    for row in rows:
-        if not is_number(cell := row.cell(column)):
-            remedy = f"Correct it, or give missing = {quoted(cell)} if it marks a value that is missing."
-            return ModelError(f"{quoted(cell)} in row {row.number} is not a number", remedy=remedy)
     mark = min(readings, key=lambda mark: readings[mark].count(None))
     row = rows[readings[mark].index(None)]
     cause = f"{quoted(row.cell(column))} in row {row.number} is not a number if the decimal mark is {quoted(mark)}"

@@ -29,6 +29,7 @@ class Options:
     dates: str | None = None
     decimal: str | None = None
     missing: Any = None
+    zero: Any = None
     parts: int | None = None
     repeats: str | None = None
     encoding: str | None = None
@@ -44,27 +45,37 @@ class Options:
             check_count(self.parts, "parts", 1, MAX_PARTS)
         if not isinstance(self.where, Mapping) or not all(map(_is_cell, self.where.values())):
             raise ModelError("this is not a table of texts", key="where", remedy='Write where = { column = "text" }.')
-        if not all(map(_is_cell, self.markers)):
-            raise ModelError("this is not a text or a list of texts", key="missing", remedy='Write missing = "-999".')
+        for key, marks in (("missing", self.markers), ("zero", self.zeros)):
+            if not all(map(_is_cell, marks)):
+                raise ModelError("this is not a text or a list of texts", key=key, remedy=f'Write {key} = "-".')
+        for mark in {str(mark).lower() for mark in self.markers} & {str(mark).lower() for mark in self.zeros}:
+            raise ModelError(f"{quoted(mark)} is also in missing", key="zero", remedy="Keep it in one of the two.")
 
     @property
     def markers(self) -> list[Any]:
         """The user's own marks for a missing value."""
-        if isinstance(self.missing, list | tuple):
-            return list(self.missing)
-        return [] if self.missing is None else [self.missing]
+        return _as_list(self.missing)
+
+    @property
+    def zeros(self) -> list[Any]:
+        return _as_list(self.zero)
 
 
-def written_where(where: Mapping[str, Any]) -> str:
+def _as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+
+
+def written(given: Any) -> str:
+    """A text or a number as a model file takes it."""
+    return json.dumps(given, ensure_ascii=not given.isprintable()) if isinstance(given, str) else str(given)
+
+
+def written_where(where: Mapping[Any, Any]) -> str:
     """The key as a model file takes it.
 
     >>> print(written_where({"site": 'The "Bay"', "trap no.": 2}))
     where = { site = "The \\"Bay\\"", "trap no." = 2 }
     """
-
-    def written(given: Any) -> str:
-        return json.dumps(given, ensure_ascii=not given.isprintable()) if isinstance(given, str) else str(given)
-
     keys = [name if re.fullmatch(r"\w+", str(name), re.ASCII) else written(name) for name in where]
     pairs = (f"{key} = {written(cell)}" for key, cell in zip(keys, where.values(), strict=True))
     return f"where = {{ {', '.join(pairs)} }}"

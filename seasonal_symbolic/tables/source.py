@@ -198,7 +198,7 @@ def _from_arrays(values: Any, times: Any, options: Options) -> Averages:
         options, labels = Options(parts=parts, missing=()), [str(place % parts + 1) for place in range(len(cells))]
     else:
         with located(key="times"):
-            labels = [str(time) for time in _listed(times)]
+            labels = ["-".join(map(str, time)) if isinstance(time, tuple) else str(time) for time in _listed(times)]
             if len(labels) != len(cells):
                 raise ModelError(f"there are {len(labels)} times for {len(cells)} values", remedy="Give one for each.")
     rows = [Row(number, pair) for number, pair in enumerate(zip(labels, cells, strict=True), 1)]

@@ -19,15 +19,20 @@ _MONTHS = (
     "december décembre dezembro diciembre dezember",
 )
 _UNITS = {
-    "date": "date dates data fecha datum datetime timestamp",
+    "date": "date dates data fecha datum datetime timestamp yyyymmdd yyyymmddhh",
     "day": "day days doy yday julian jday dayofyear jour jours dia dias tag tage dag dagen dy",
     "week": "week weeks wk woy epiweek isoweek semaine semana woche kalenderwoche kw weeknummer yearweek",
     "month": "month months mon mo mois mes meses monat monate maand maanden yearmonth",
-    "year": "year years yr annee an ano anos anio jahr jaar",
+    "year": "year years yr yyyy yy aaaa jjjj annee an ano anos anio jahr jaar",
 }
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _FILLERS = "of the in de du des do da del l d la van het im number no nr num n name nom nombre nome id index iso epi"
 _QUALIFIERS = "calendar epidemiological epidemiologica epidemiologique sampling sample collection start end"
+_CLOCKS = re.compile(r"(hour|hr|hh|hhmm|heure|hora|stunde|uur|minute|mn|time|uhrzeit|tijd)( ?\(?(utc|gmt|lst)\)?)?")
+_PLACES = re.compile(
+    r"(station|stn|estacion|estacao|site|wmo|wban|usaf)[ _.-]*(id|no|nr|number|code)?|stations_id|id"
+    r"|lat(itude)?|lon(g|gitude)?|elev(ation)?|altitude"
+)
 _TOTALS = re.compile(
     r"(grand |sub ?|sous |yearly |monthly )?(totals?|totaal|totaux|totale?s?|sum|somme|soma|suma|summe|som|mean"
     r"|average|avg|moyenne|media|promedio|mittel(wert)?|durchschnitt|gemiddelde?|(ins)?gesamt\w*|jahres\w+|annual"
@@ -60,6 +65,7 @@ def _abbreviations() -> dict[str, int]:
 _MONTH_OF = _abbreviations()
 
 
+@lru_cache(maxsize=2**12)
 def month(word: str) -> int | None:
     """The month that a name stands for, whole or cut short.
 
@@ -83,9 +89,21 @@ def unit(header: str) -> str | None:
     return None if None in units else next((name for name in _UNITS if name in units), None)
 
 
+def is_clock(header: str) -> bool:
+    """Whether a column's header names the time of day."""
+    return bool(_CLOCKS.fullmatch(folded(header[:100])))
+
+
+def is_place(header: str) -> bool:
+    """Whether a column's header names a station's number or position."""
+    return bool(header and _PLACES.fullmatch(folded(header[:100])))
+
+
+@lru_cache(maxsize=2**12)
 def is_total(cell: str) -> bool:
     return bool(_TOTALS.match(folded(cell[:100]).replace("-", " ")))
 
 
+@lru_cache(maxsize=2**12)
 def is_year(cell: str) -> bool:
     return bool(re.fullmatch(r"(1[89]|2[01])[0-9][0-9]([.,]0+)?", cell))

@@ -186,7 +186,7 @@ AMBIGUOUS = [
     (WIDE + ROW + ROW, 'repeats = "mean"', {"repeats": "mean"}),
     (CLEAN + "# females\n" + by_month("{0},{1}"), 'repeats = "mean"', {"repeats": "mean"}),
     ("month,2020,mean\n" + by_month("{0},7,{1}"), "could each hold the values", {"value": "mean"}),
-    ("id,when,n\n" + by_month("{2},mid {0},{1}"), '"id", "when" could each hold the times', {"time": "id"}),
+    ("id,when,n\n" + by_month("{2},x{0}x,{1}"), '"id", "when" could each hold the times', {"time": "id"}),
     ("days\n" + by_month("{1}"), 'value = "days"', {"value": "days"}),
     (CLEAN + "Jan,lost\n", '"lost" in row 14', {"missing": ["lost"]}),
 ]
