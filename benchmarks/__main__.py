@@ -45,6 +45,8 @@ GROWTH = {
     "growth: exact order, two stages": (("exact", "two_stage"), 10),
     "growth: numeric order, 50 digits": (("numeric",), 100),
     "growth: digits, chikungunya cycle": (("solve", "chikungunya"), 1000),
+    "growth: table, years of hourly rows": (("hourly",), 1),
+    "growth: table, sites of 12 months": (("sites",), 1000),
     "growth: patches": (("patches",), 20),
     "growth: sweep points": (("sweep", "chikungunya"), 100_000),
 }

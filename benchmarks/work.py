@@ -1,6 +1,9 @@
 """What is timed. Each function loads its model, and returns the work that remains."""
 
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,21 @@ Work = Callable[[], Any]
 def exact(example: str, order: int) -> Work:
     model = ss.load(example)
     return lambda: ss.derive(model, order=order).formula.coefficients and None
+
+
+def hourly(years: int) -> Work:
+    return _table((f"{datetime(2010, 1, 1) + timedelta(hours=k)}" for k in range(8766 * years)), "time")
+
+
+def sites(count: int) -> Work:
+    return _table((f"s{k},{month}" for k in range(count) for month in range(1, 13)), "site,month", each="site")
+
+
+def _table(labels: Iterable[str], header: str, **keys: str) -> Work:
+    folder, random = tempfile.TemporaryDirectory(), np.random.default_rng(0)
+    rows = (f"{label},{random.uniform(5, 35):.1f}\n" for label in labels)
+    Path(folder.name, "air.csv").write_text(f"{header},air\n" + "".join(rows))
+    return lambda: ss.Data.read(Path(folder.name, "air.csv"), **keys) and None
 
 
 def numeric(order: int) -> Work:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent / "seasonal_symbolic"
 LAYERS = """errors language numerics algebra output tables model stages
-seasons,integration,linearisation,problem,solvers series analysis checks,dynamics api cli __main__"""
+seasons,integration,linearisation,problem,solvers series analysis checks,dynamics api cli __init__,__main__"""
 RANKS = {name: rank for rank, layer in enumerate(LAYERS.split()) for name in layer.split(",")}
 
 
