@@ -14,7 +14,6 @@ from seasonal_symbolic.api.quantity import parameter as symbol_of
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.limits import illinois
 from seasonal_symbolic.numerics.precision import (
     accurate_digits,
     check_digits,
@@ -25,6 +24,7 @@ from seasonal_symbolic.numerics.precision import (
     working,
     working_digits,
 )
+from seasonal_symbolic.numerics.roots import illinois
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.solvers import choose

@@ -63,8 +63,8 @@ class Effect(Displayed):
         blocks += [f"{meaning} {quantity.convention}", *self._sign_blocks()]
         for side, bound in self._bounds.items():
             blocks += self._bound_blocks(side, bound)
-        shown = sp.Tuple(*(block.right for block in blocks if isinstance(block, Equation))).free_symbols
-        if used := [Equation(name, value) for name, value in self._names.items() if name in shown]:
+        printed = sp.Tuple(*(block.right for block in blocks if isinstance(block, Equation))).free_symbols
+        if used := [Equation(name, value) for name, value in self._names.items() if name in printed]:
             blocks += ["In the proofs these positive quantities count as parameters:", *used]
         if self.sign != "zero" and None in (self.lower, self.upper):
             missing = [word for word, value in (("lower", self.lower), ("upper", self.upper)) if value is None]

@@ -11,7 +11,7 @@ from seasonal_symbolic.api.epidemics import FinalSizes, Simulation
 from seasonal_symbolic.dynamics import endemic, inputs
 from seasonal_symbolic.dynamics.course import Course, course
 from seasonal_symbolic.dynamics.epidemic import Epidemic
-from seasonal_symbolic.dynamics.final_size import Ending, Fate
+from seasonal_symbolic.dynamics.final_size import Ending, Outlook
 from seasonal_symbolic.dynamics.scaled import TOLERANCES, vouched
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.linearisation.flows import equations_of
@@ -63,7 +63,7 @@ def simulate(
         if inputs.is_several(at):
             return _final_sizes(epidemic, given, dates)
         start = epidemic.start(given, time := float(dates[0]))
-        ending, sizes, digits = _final_size(Fate(epidemic), start, time)
+        ending, sizes, digits = _final_size(Outlook(epidemic), start, time)
         if orbit and ending.cases is None:
             return _orbit(epidemic, start, time, count)
         if end is None:
@@ -97,22 +97,26 @@ def _check_rates(model: Model) -> None:
         validate.check(problem, values)
 
 
-def _final_size(fate: Fate, start: np.ndarray, time: float) -> tuple[Ending, dict[str, float] | None, int | None]:
+def _final_size(outlook: Outlook, start: np.ndarray, time: float) -> tuple[Ending, dict[str, float] | None, int | None]:
     """How the epidemic ends, its size for each compartment that new infections enter, and the digits of those."""
-    coarse = fate.ending(start, time, TOLERANCES[0])
-    fine = coarse if coarse.cases is None else fate.ending(start, time, TOLERANCES[1])
+    coarse = outlook.ending(start, time, TOLERANCES[0])
+    fine = coarse if coarse.cases is None else outlook.ending(start, time, TOLERANCES[1])
     if coarse.cases is None or fine.cases is None:
         return fine, None, None
-    first = fate.epidemic.introduced(start)
+    first = outlook.epidemic.introduced(start)
     if (digits := int(min(vouched(first + coarse.cases, first + fine.cases)))) < 2:
         return Ending("The final size is too sensitive for two tolerances to agree on it."), None, None
-    return fine, dict(zip(map(str, fate.epidemic.new_infections), (first + fine.cases).tolist(), strict=True)), digits
+    return (
+        fine,
+        dict(zip(map(str, outlook.epidemic.new_infections), (first + fine.cases).tolist(), strict=True)),
+        digits,
+    )
 
 
 def _final_sizes(epidemic: Epidemic, given: Mapping[sp.Symbol, float], dates: np.ndarray) -> FinalSizes:
-    fate, rows, digits = Fate(epidemic), [], []
+    outlook, rows, digits = Outlook(epidemic), [], []
     for date in track(dates.tolist(), len(dates), "start dates"):
-        ending, sizes, known = _final_size(fate, epidemic.start(given, date), date)
+        ending, sizes, known = _final_size(outlook, epidemic.start(given, date), date)
         if sizes is None or known is None:
             raise ModelError(
                 f"from t = {date:.6g}: {ending.outcome}", key="at", remedy="Give one date to see its course."

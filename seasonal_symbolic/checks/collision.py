@@ -9,6 +9,7 @@ from flint import acb, acb_poly, arb
 from seasonal_symbolic.checks.singularity import Singularity
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import to_arb, working, working_digits
+from seasonal_symbolic.numerics.roots import secant
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.solvers import fourier
 from seasonal_symbolic.solvers.fourier.tables import degree, needs_quadrature
@@ -117,7 +118,8 @@ def _leads_to(phi: Phi, coefficients: Sequence[mp.mpf], place: acb, value: acb, 
             stride = last / 2
         u = last - stride
         guess = _predicted(path[-3:], u)
-        root = _corrected(phi(amplitude(u)), guess, abs(guess - height) / 20)
+        reach = abs(guess - height) / 20
+        root = secant(phi(amplitude(u)), guess, (guess + reach / 100).mid(), reach / 1000, steps=8, reach=reach)
         path += [] if root is None else [(u, root)]
         stride = stride / 2 if root is None else min(1.3 * stride, 0.05)
         if path[-1][0] < 1e-3:
@@ -129,17 +131,3 @@ def _predicted(points: Sequence[tuple[float, acb]], u: float) -> acb:
     (a, first), (b, second), (c, third) = points
     late, early = (third - second) / (c - b), (second - first) / (b - a)
     return (third + (u - c) * (late + (u - b) * (late - early) / (c - a))).mid()
-
-
-def _corrected(function: Callable[[acb], acb], guess: acb, reach: arb) -> acb | None:
-    """The root by the secant method, if it lies within reach of the guess."""
-    old, new = guess, (guess + reach / 100).mid()
-    at_old = function(old)
-    for _ in range(8):
-        at_new = function(new)
-        old, new, at_old = new, (new - at_new * (new - old) / (at_new - at_old)).mid(), at_new
-        if not abs(new - guess) < reach:
-            return None
-        if abs(new - old) < reach / 1000:
-            return new
-    return None

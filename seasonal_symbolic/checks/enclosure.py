@@ -13,6 +13,7 @@ import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.checks import enclosure_stiff, enclosure_trial
+from seasonal_symbolic.checks.enclosure_signs import is_termwise, unproved
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
@@ -34,6 +35,7 @@ MONODROMY = "Collatz-Wielandt bounds on the monodromy matrix"
 NO_LOOP = "the absence of any chain of infections that returns to its start"
 
 _GUARD_DIGITS = 2
+_PIECE_DIGITS = 50
 _REMEDY = "Solve it without a certificate, and verify the value by independent methods."
 _LAPLACE = sp.Dummy("s")
 
@@ -54,9 +56,20 @@ def enclose(problem: Problem, values: Values, digits: int) -> Enclosure:
     problem = at_values(problem, values)
     _check_rest_dies_out(problem, values)
     found = [_enclose_block(block, values, digits + _GUARD_DIGITS) for block in problem.blocks()]
+    _check_signs(problem, values)
     if not found:
         return Enclosure(mp.mpf(0), mp.mpf(0), NO_LOOP)
     return replace(max(found, key=lambda each: each.upper), lower=max(each.lower for each in found))
+
+
+def _check_signs(problem: Problem, values: Values) -> None:
+    """The bounds, and the split into blocks, hold only for an operator that keeps functions positive."""
+    if (term := unproved(problem, values)) is None:
+        return
+    equations = None if problem.differential else as_differential(problem, values)
+    if equations is None or not is_termwise(equations, values):
+        cause = "no proof is available: it cannot be shown in ball arithmetic that this is never negative"
+        raise ModelError(cause, key=term.key or "certify", remedy=_REMEDY)
 
 
 def _check_rest_dies_out(problem: Problem, values: Values) -> None:
@@ -153,11 +166,11 @@ def _monodromy_obstacle(block: Problem, values: Values) -> str | None:
     equations = as_differential(block, values)
     if equations is None:
         return floquet.obstacle(block, values)
-    if not validate.is_positive_termwise(equations, values):
-        return "as differential equations the model has negative rates"
-    with working(validate.DIGITS):
+    with working(_PIECE_DIGITS):
         if not all(piece.proved for piece in pieces({t.coefficient for t in block.terms}, block.period, values)):
             return "the times at which they have a kink or a singularity are located only numerically"
+    if not is_termwise(equations, values):
+        return "as differential equations the model may have negative rates"
     return None
 
 

@@ -13,11 +13,11 @@ import sympy as sp
 from flint import acb, acb_poly, arb
 
 from seasonal_symbolic.checks.enclosure_positive import Wave, amplitude, lower_bound
+from seasonal_symbolic.checks.enclosure_signs import is_termwise
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, to_rational, working
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.problem.problem import Problem, Values
-from seasonal_symbolic.problem.validate import is_positive_termwise
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers.floquet_root import LEFT, Point, zero_near
 from seasonal_symbolic.solvers.fourier import eigenvector
@@ -71,7 +71,7 @@ def growth(problem: Problem, values: Values, weight: arb, trial: Sequence[Wave],
     function: list[Wave] = [[acb(wave[0].real.mid()), *(c.mid() for c in wave[1:])] for wave in trial]
     image = operator(weight, function, exponent or [acb(0)])
     pairs = list(zip(image, function, strict=True))
-    if not problem.differential and is_positive_termwise(problem, values):
+    if not problem.differential and is_termwise(problem, values):
         # Where a season touches zero the eigenfunction does too, but not what the stages make of it.
         paths = dict.fromkeys((term.column, term.stages) for term in problem.terms)
         pairs = [(operator.smoothed(s, image[k]), operator.smoothed(s, function[k])) for k, s in paths]

@@ -108,9 +108,9 @@ def bartlett(reading: Reading) -> sp.Expr:
         births, losses = births.xreplace(at_time), losses.xreplace(at_time)
     if period is None or not (births + losses).has(TIME):
         return compact(losses / births)
-    partial, whole = _integrals(births - losses, period)
+    partial, over_period = _integrals(births - losses, period)
     one_period = sp.Integral(births.xreplace({TIME: TIME + AGE}) * sp.exp(-partial), (AGE, 0, period))
-    return 1 - (1 - sp.exp(-whole)) / one_period
+    return 1 - (1 - sp.exp(-over_period)) / one_period
 
 
 def _integrals(rate: sp.Expr, period: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

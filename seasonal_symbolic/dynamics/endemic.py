@@ -71,9 +71,9 @@ class Settling:
         return self._packed(self._newton(cycle.state, cycle.repeat, cycle.inverse, tolerance)[0])
 
     def _packed(self, state: np.ndarray) -> np.ndarray:
-        whole = np.zeros(self.scaled.size)
-        whole[self._places] = state
-        return self.scaled.pack(whole)
+        everyone = np.zeros(self.scaled.size)
+        everyone[self._places] = state
+        return self.scaled.pack(everyone)
 
     def _advance(self, state: np.ndarray, repeat: int, tolerance: float) -> np.ndarray:
         vector = self.scaled.follow(self._packed(state), [self._time, self._time + repeat * self.span], tolerance)[-1]

@@ -14,7 +14,8 @@ import sympy as sp
 from seasonal_symbolic.dynamics.epidemic import Epidemic
 from seasonal_symbolic.integration.attractor import NOTHING, attractor, sizes
 from seasonal_symbolic.integration.rates import Diverges, Rates
-from seasonal_symbolic.linearisation.disease_free import closure, conserved
+from seasonal_symbolic.linearisation.disease_free import closure
+from seasonal_symbolic.linearisation.totals import conserved
 
 MAX_PERIODS = 2000
 MIN_PERIODS = 20
@@ -44,7 +45,9 @@ class Ending:
     """When all but a millionth of them have occurred, if it ends."""
 
 
-class Fate:
+class Outlook:
+    """Follows an epidemic on from a given state, until it is clear whether it ends."""
+
     def __init__(self, epidemic: Epidemic) -> None:
         self.epidemic, self.scaled = epidemic, epidemic.scaled
         system = epidemic.equations.derivatives

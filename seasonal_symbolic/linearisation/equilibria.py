@@ -250,8 +250,8 @@ class _Solver:
             for root in self.roots([other.xreplace(option.values) for other in others], remaining):
                 value = option.values[x].xreplace(root.values)
                 if not (short := factored(value)).has(sp.nan, sp.zoo):
-                    whole = {**root.values, x: short if short == 0 else compact(value)}
-                    found.append(_Root(whole, option.radicands + root.radicands, option.exact and root.exact))
+                    solved = {**root.values, x: short if short == 0 else compact(value)}
+                    found.append(_Root(solved, option.radicands + root.radicands, option.exact and root.exact))
         return found
 
     def _zeros(self, factor: sp.Expr, x: sp.Symbol) -> list[_Root]:

@@ -1,68 +1,13 @@
-"""Roots and infinite sums at the working precision, as balls."""
+"""Infinite sums at the working precision, as balls."""
 
 import math
 from collections.abc import Callable, Sequence
 
-from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
+from flint import arb
 
-from seasonal_symbolic.numerics.precision import accurate_digits, to_rational, working, working_digits
+from seasonal_symbolic.numerics.precision import accurate_digits, working, working_digits
 
 _MOST_TERMS = 60_000
-
-
-def largest_real_root(coefficients: Sequence[arb]) -> arb:
-    """The largest real root of a polynomial, from its constant term up. NaN unless that root is simple."""
-    if not all(coefficient.is_finite() for coefficient in coefficients):
-        return arb.nan()
-    exact = [to_rational(coefficient.real) for coefficient in coefficients]
-    roots = fmpq_poly([fmpq(int(c.p), int(c.q)) for c in exact]).complex_roots()
-    real = [root.real.mid() for root, _ in roots if root.imag.is_zero()]
-    if not real:
-        return arb.nan()
-    root, polynomial = max(real), arb_poly([coefficient.real for coefficient in coefficients])
-    reach = (4 * polynomial(root) / polynomial.derivative()(root)).abs_upper()
-    return root - polynomial(root) / polynomial.derivative()(root + arb(0, reach))
-
-
-def falling_root(function: Callable[[arb], arb], low: arb) -> arb:
-    """The zero of a function that falls all the way from `low`, which is negative, to infinity. NaN if none shows."""
-
-    def value(point: arb) -> arb:
-        return function(point).real
-
-    left = right = arb(2) ** -20
-    for _ in range(200):
-        if value(right) < 0:
-            break
-        right *= 2
-    for _ in range(200):
-        if value(left) > 0:
-            break
-        left = (2 * left - 1 if 2 * left - 1 > low else (left + low) / 2).mid()
-    at_left, at_right = value(left), value(right)
-    if not (at_left > 0 and at_right < 0):
-        return arb.nan()
-    return illinois(value, left, right, at_left.mid(), at_right.mid())
-
-
-def illinois(value: Callable[[arb], arb], old: arb, new: arb, at_old: arb, at_new: arb) -> arb:
-    """False position within a bracket, ending with an interval whose ends are shown to differ in sign."""
-    bracket = old.union(new)
-    for turn in range(200 + ctx.prec):
-        point = ((old + new) / 2 if turn % 4 == 3 else (old * at_new - new * at_old) / (at_new - at_old)).mid()
-        at_point = value(point)
-        if at_point.contains(0):
-            for bits in (10, 30, ctx.prec // 2):
-                reach = abs(point) * arb(2) ** (bits - ctx.prec)
-                if value((point - reach).mid()) > 0 > value((point + reach).mid()):
-                    return point + arb(0, 2 * reach)
-            break
-        old, at_old = (old, at_old / 2) if (at_point > 0) == (at_new > 0) else (new, at_new)
-        new, at_new = point, at_point.mid()
-        bracket = old.union(new)
-        if accurate_digits(bracket) >= working_digits() - 2:
-            break
-    return bracket
 
 
 def infinite_sum(term: Callable[[arb], arb], first: int) -> arb:

@@ -18,7 +18,7 @@ from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, LargestRoot, Ta
 from seasonal_symbolic.numerics import limits
 from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, Operations, centre
 from seasonal_symbolic.numerics.precision import to_arb, to_rational, working
-from seasonal_symbolic.numerics.roots import system_root
+from seasonal_symbolic.numerics.roots import falling_root, largest_real_root, system_root
 
 Environment = Mapping[sp.Symbol, Any]
 _JITTER = 2e-15
@@ -177,9 +177,9 @@ class _Limit:
         expression, unknown, *floor = self.node.args
         if expression.is_polynomial(unknown):
             coefficients = sp.Poly(expression, unknown, domain=sp.EX).all_coeffs()[::-1]
-            return limits.largest_real_root(Program(coefficients).balls(environment))
+            return largest_real_root(Program(coefficients).balls(environment))
         low = Program(floor or [-sp.oo]).balls(environment)[0]
-        return limits.falling_root(_function(expression, unknown, environment), low)
+        return falling_root(_function(expression, unknown, environment), low)
 
     def _equilibrium(self, environment: Environment) -> arb:
         """NaN unless Newton's method reaches a zero that is positive and, by its Jacobian in doubles, stable."""

@@ -5,6 +5,7 @@ the zeros of each derivative then separate those of the one before, so neither a
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
@@ -14,6 +15,7 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import working, working_digits
 from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.numerics.roots import bracketed_newton
 
 Env = dict[sp.Symbol, arb]
 TERMS = 10
@@ -91,21 +93,14 @@ class _Function:
                 if before.contains(0):
                     found.append(low)
                 elif before * after < 0:
-                    found.append(self.refined(k, low.mid(), high.mid(), rising=before < 0))
+                    found.append(
+                        bracketed_newton(partial(self.derivative, k), low.mid(), high.mid(), rising=before < 0)
+                    )
             if points[-1][1].contains(0):
                 found.append(end)
         return found
 
-    def refined(self, order: int, low: arb, high: arb, *, rising: bool) -> arb:
-        """The one zero of this derivative in a bracket, by Newton's method kept inside the bracket."""
-        time, tiny = ((low + high) / 2).mid(), (high - low + abs(high)) * arb(2) ** (2 - ctx.prec)
-        for _ in range(2 * ctx.prec):
-            value, slope = self.taylor(time, order + 2)[order:]
-            step = value / (slope * (order + 1))
-            if value.contains(0) or abs(step) < tiny or high - low < tiny:
-                return arb(time, step.abs_upper().min(high - low) + tiny) if step.is_finite() else low.union(high)
-            low, high = (time, high) if (value < 0) == rising else (low, time)
-            time = (time - step).mid()
-            if not low < time < high:
-                time = ((low + high) / 2).mid()
-        return low.union(high)
+    def derivative(self, order: int, time: arb) -> tuple[arb, arb]:
+        """This Taylor coefficient, and its slope."""
+        value, following = self.taylor(time, order + 2)[order:]
+        return value, following * (order + 1)

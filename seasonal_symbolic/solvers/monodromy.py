@@ -15,6 +15,7 @@ from operator import add, mul, truediv
 import sympy as sp
 from flint import arb, arb_mat, ctx
 
+from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.numerics.precision import working, working_digits
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.seasons import taylor
@@ -59,6 +60,15 @@ class Flow:
     steps: Sequence[Step]
     digits: int
     proof: bool = False
+
+    def __post_init__(self) -> None:
+        if self.proof and (step := next((step for step in self.steps if not step.proved), None)):
+            raise ModelError(
+                f"no proof is available: near t = {float(step.start):.6g} a season is so steep or so nearly singular "
+                "that its error is only estimated",
+                key="certify",
+                remedy="Solve it without a certificate, and verify the value by independent methods.",
+            )
 
     @staticmethod
     def of(problem: Problem, values: Values, digits: int, *, proof: bool = False) -> "Flow":
@@ -225,8 +235,8 @@ class _System:
         if excess <= 1:
             self.spend(self.work(step, excess))
             yield self.propagator(step)
-        elif stiff and (whole := self.doubled(step, excess)) is not None:
-            yield whole
+        elif stiff and (propagator := self.doubled(step, excess)) is not None:
+            yield propagator
         else:
             for part in step.split(2 if stiff else min(8, ceil(1.05 * excess)), self.digits):
                 yield from self.propagators(part)

@@ -47,7 +47,7 @@ def test_only_a_series_works_out_the_equilibrium(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(rest, "closed_form", None)
         assert 0.6 < ss.solve(logistic, digits=4).value < 2 / 3
-    assert [each["holds_where"] for each in ss.derive(logistic).to_json()["conditions"]] == ["m < r"]
+    assert [each.expression for each in ss.derive(logistic).formula.conditions] == [logistic.parse("r - m")]
 
 
 def test_a_system_root_is_enclosed_or_not_given():

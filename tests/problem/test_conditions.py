@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import seasonal_symbolic as ss
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, equality, recording
 from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.output.conditions import inequality
 from seasonal_symbolic.problem.conditions import Region
 from seasonal_symbolic.problem.points import valid_points
 from seasonal_symbolic.problem.reduce import reduce
@@ -22,7 +23,7 @@ def sis(rate, values, **more):
 
 
 def conditions(result):
-    return [each["holds_where"] for each in result.to_json()["conditions"]]
+    return list(map(inequality, result.formula.conditions))
 
 
 BRANCHES = sis(
@@ -72,13 +73,17 @@ def test_a_recording_hears_only_its_own_choices():
 def test_formula_has_no_value_where_its_choice_fails(model, order, wanted, outside):
     series = ss.derive(model, order=order)
     assert conditions(series) == wanted
-    assert all(text in str(series) for text in wanted) and "holds where" in series.latex()
+    assert "holds where" in series.latex()
     space = {}
     exec(series.code("python"), space)
     assert space["R0"]() == pytest.approx(float(series.lambdify()())) == series.lambdify("numpy")()
     assert np.isnan(space["R0"](**outside)) and np.isnan(series.lambdify("numpy")(**outside))
     with pytest.raises(ss.ModelError, match="holds only where"):
         series.lambdify()(**outside)
+
+
+def test_conditions_are_printed_under_the_formula():
+    assert "This holds where\n\nT <= 10\n" in str(ss.derive(SIGN))
 
 
 def test_formulas_made_from_a_series_keep_its_conditions():
@@ -118,7 +123,7 @@ def test_effect_is_not_proved_from_one_branch():
 
 def test_effect_keeps_a_sign_that_rests_on_the_stable_state():
     effect = ss.seasonal_effect(LOGISTIC)
-    assert effect.sign == "zero" and conditions(effect) == ["m < r"]
+    assert effect.sign == "zero" and effect.to_json()["conditions"][0]["holds_where"] == "m < r"
 
 
 def test_given_formula_is_judged_within_the_conditions():

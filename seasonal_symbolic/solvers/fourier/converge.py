@@ -16,11 +16,11 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.precision import EXACT, working, working_digits
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.solvers.estimate import Estimate
+from seasonal_symbolic.solvers.fourier.fixed_size import truncated
 from seasonal_symbolic.solvers.fourier.krylov import closer
 from seasonal_symbolic.solvers.fourier.matrix import Factors, OutOfWork, Tables, Truncation
 from seasonal_symbolic.solvers.fourier.refine import Eigenpair, Operator, first_pair, refine
 from seasonal_symbolic.solvers.fourier.root import Search, averaged_start
-from seasonal_symbolic.solvers.fourier.sized import truncated
 from seasonal_symbolic.solvers.fourier.tables import Source, needs_quadrature
 from seasonal_symbolic.stages.validity import is_delay
 

@@ -10,8 +10,9 @@ from flint import acb, acb_mat, arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, to_mpf, working, working_digits
+from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, to_arb, to_mpf, working, working_digits
 from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.numerics.roots import secant
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.fourier.blocks import BALLS
@@ -35,13 +36,13 @@ def truncated(source: Source, digits: int, size: int, converged: Callable[[], Es
     used = size if problem.period is not None else 0
     rows = (2 * used + 1) * problem.size
     if rows > MAX_DENSE or (problem.growth and not problem.differential):
-        whole = converged()
-        if whole.size is not None and used >= whole.size:
-            return Estimate(whole.value, whole.digits, "fourier", size)
+        untruncated = converged()
+        if untruncated.size is not None and used >= untruncated.size:
+            return Estimate(untruncated.value, untruncated.digits, "fourier", size)
         if rows > MAX_DENSE:
             remedy = f"Give at most {(MAX_DENSE // problem.size - 1) // 2}, or leave the size out."
             raise ModelError(f"a truncation of {rows} rows is too large", key="size", remedy=remedy)
-        guess, known = whole.value, 0
+        guess, known = untruncated.value, 0
     else:
         guess, known = _in_doubles(source, used)
         if known < _SAME_EIGENVALUE and rows <= _MAX_DENSE_IN_BALLS:
@@ -101,18 +102,14 @@ def _polished(source: Source, size: int, guess: Any, places: int) -> mp.mpc | No
     with working(2 * places):
         matrix = Truncation(source.balls(size), size, two_sided=True)
 
-        def phi(eigenvalue: Any) -> mp.mpc:
-            ball = matrix.factor(np.array([eigenvalue if growth else -1 / eigenvalue], object)).characteristic()[0]
-            return mp.mpc(to_mpf(ball), to_mpf(ball.imag))
+        def phi(eigenvalue: acb) -> acb:
+            unknown = eigenvalue if growth else (-1 / eigenvalue).mid()
+            return acb(matrix.factor(np.array([unknown], object)).characteristic()[0]).mid()
 
-        last = mp.mpc(guess)
-        now, last_phi = last * (1 + mp.mpf(10) ** -9), phi(last)
-        for _ in range(40):
-            now_phi = phi(now)
-            if now_phi == last_phi or abs(now - last) * 10**places <= abs(now):
-                return now
-            last, last_phi, now = now, now_phi, now - now_phi * (now - last) / (now_phi - last_phi)
-    return None
+        start = acb(to_arb(mp.mpc(guess).real), to_arb(mp.mpc(guess).imag))
+        scale = abs(start).mid() if start != 0 else arb(1)
+        root = secant(phi, start, (start + scale / 10**9).mid(), scale / 10**places, steps=40)
+        return None if root is None else mp.mpc(to_mpf(root), to_mpf(root.imag))
 
 
 def characteristic(problem: Problem, env: Mapping[sp.Symbol, Any], size: int) -> Callable[[Any], acb]:
