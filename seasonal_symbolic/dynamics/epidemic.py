@@ -7,7 +7,6 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
-from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.dynamics.reading import draws_on, summands
 from seasonal_symbolic.dynamics.scaled import Scaled
 from seasonal_symbolic.errors import ModelError
@@ -29,8 +28,9 @@ class Epidemic:
     def __init__(self, model: Model) -> None:
         self.model, self.values, self.equations = model, model.require_values(), equations_of(model)
         self.compartments, self.infected = tuple(self.equations.derivatives), self.equations.infected
-        self.flows, self.tangent = Flows(model), Tangent(dict.fromkeys(self.infected, sp.S.Zero))
-        self.new_infections = self.flows.new_infections()[0]
+        self.flows = Flows(model)
+        self.tangent = self.flows.tangent
+        self.new_infections = self.flows.new_infections()
         zeros = {symbol: value for symbol, value in self.values.items() if value == 0}
         inflows = (self.tangent(self.equations.derivatives[x])[0].xreplace(zeros) for x in self.infected)
         self.imported = not all(map(vanishes, inflows))

@@ -13,12 +13,11 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
-from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.integration.rates import DIGITS
 from seasonal_symbolic.language.linear import opened
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.linearisation.flows import Flows, direction, monomials
+from seasonal_symbolic.linearisation.flows import Origin, direction, monomials
 from seasonal_symbolic.linearisation.linearise import Placer, linearise
 from seasonal_symbolic.linearisation.orbit import periodic_orbit
 from seasonal_symbolic.model.model import Model
@@ -50,10 +49,10 @@ class Event:
 
 def summands(rate: sp.Expr) -> list[sp.Expr]:
     """The parts of a rate. A bracket that is a share (1 - p) or a season (1 + epsilon*cos(t)) stays whole."""
-    return opened(rate, _is_whole)
+    return opened(rate, _is_share_or_season)
 
 
-def _is_whole(bracket: sp.Expr) -> bool:
+def _is_share_or_season(bracket: sp.Expr) -> bool:
     if bracket.has(TIME):
         waves = (f for term in bracket.args for f in sp.Mul.make_args(term) if f.has(TIME) and not f.is_Add)
         return any(not wave.is_nonnegative for wave in waves) or len(set(map(direction, bracket.args))) > 1
@@ -67,8 +66,7 @@ class Reading:
         self.model, self.linear = model, linearise(model)
         self.stated = {pair: kind for pairs, kind in stated.items() for pair in pairs}
         self.warnings: list[str] = []
-        self.flows = Flows(model)
-        self._tangent = Tangent(dict.fromkeys(self.linear.infected, sp.S.Zero))
+        self.flows, self._tangent = self.linear.flows, self.linear.flows.tangent
         self._placer = Placer(self.linear.uninfected.known, self.flows)
         self._related = {x: value for x, value in model.relations.items() if value.free_symbols}
         self._spent: dict[Event, sp.Expr] = {}
@@ -117,8 +115,9 @@ class Reading:
         """The other events in one equation, with each gain from another compartment as a move for now."""
         row, order = self.linear.infected.index(x), self.linear.infected
         new = set(sp.Add.make_args(self.linear.new_infections.get(x, sp.S.Zero))) - {sp.S.Zero}
-        parts = [part for term in self.flows.pieces[x] if term not in new for part in self._slopes(term)]
-        if sum(term in new for term in self.flows.pieces[x]) != len(new):
+        own = [flow for flow in self.flows.table if flow.compartment == x]
+        parts = [part for flow in own if flow.origin is not Origin.INFECTION for part in self._slopes(flow.term)]
+        if sum(flow.origin is Origin.INFECTION for flow in own) != len(new):  # They are stated as part of a term.
             parts = [
                 (y, part) for y, rate in zip(order, self.linear.V[row, :], strict=True) for part in summands(-rate)
             ]
@@ -128,8 +127,8 @@ class Reading:
                 signed = ((rate, self.flows.sense(rate) == 1) for rate in rates)
                 yield from (Event(x, x, r, "birth") if gain else Event(x, x, -r, "loss") for r, gain in signed)
             else:
-                whole = any(self.flows.sense(rate) != 1 for rate in rates)
-                yield from (Event(source, x, rate, "move") for rate in ([sp.Add(*rates)] if whole else rates))
+                mixed = any(self.flows.sense(rate) != 1 for rate in rates)
+                yield from (Event(source, x, rate, "move") for rate in ([sp.Add(*rates)] if mixed else rates))
 
     def _turned(self, event: Event) -> Event:
         """A loss such as -(T/10 - 1)*I reaches here as the gain (1 - T/10)*I."""
@@ -207,7 +206,7 @@ class Reading:
             return "birth"
 
         def claimed(rates: list[sp.Expr]) -> np.ndarray:
-            parts = (part for whole in rates for part in self._plain(whole))
+            parts = (part for each in rates for part in self._plain(each))
             return self._heights(sp.Add(*(p for p in parts if p == rate or any(draws_on(p, loss) for loss in paying))))
 
         available = self._heights(paid)

@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from math import prod
 
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
+from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
 from seasonal_symbolic.language.nodes import TIME
@@ -70,6 +73,25 @@ def _likeness(contact: Contact, others: Iterable[Contact]) -> int:
     return max((1 + (factors <= contact[1]) for shape, factors in others if shape == contact[0]), default=0)
 
 
+class Origin(Enum):
+    INFECTION = auto()
+    TRANSFER = auto()
+    """A nonlinear gain that another infected compartment loses."""
+    OTHER = auto()
+    """A linear gain, or a loss."""
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One term of an infected compartment's equation."""
+
+    compartment: sp.Symbol
+    term: sp.Expr
+    origin: Origin
+    conditions: tuple[Condition, ...] = ()
+    """Those under which it has this origin."""
+
+
 class Flows:
     """The terms of a model's equations, told apart by the way they are written."""
 
@@ -79,8 +101,8 @@ class Flows:
         self.compartments = frozenset(equations.derivatives)
         self.infected = frozenset(equations.infected)
         self._held: dict[sp.Expr, frozenset[sp.Symbol]] = {x: frozenset([x]) for x in self.compartments}
-        self.assumed: dict[sp.Expr, list[Condition]] = {}
-        """For each term that `new_infections` has judged, the conditions under which it is a gain or a loss."""
+        self.tangent = Tangent(dict.fromkeys(equations.infected, sp.S.Zero))
+        """Values and slopes with nobody infected."""
 
     def held(self, expression: sp.Expr) -> frozenset[sp.Symbol]:
         """The compartments in an expression."""
@@ -133,28 +155,33 @@ class Flows:
         cause = f"without values it is not clear whether {term} is a loss or among the new infections"
         raise ModelError(cause, key="new_infections", remedy=f"{ASK_NEW} Or give the values.")
 
-    def new_infections(self) -> tuple[dict[sp.Symbol, sp.Expr], list[tuple[sp.Symbol, sp.Expr]]]:
-        """The new infections of each infected compartment, and the nonlinear gains that were read as transfers."""
+    @cached_property
+    def table(self) -> list[Flow]:
+        """Every term of the infected equations, with what it stands for."""
+        return [self._flow(x, term) for x, terms in self.pieces.items() for term in terms]
+
+    def _flow(self, x: sp.Symbol, term: sp.Expr) -> Flow:
+        if stated := self.equations.new_infections:
+            is_stated = x in stated and term in sp.Add.make_args(stated[x])
+            return Flow(x, term, Origin.INFECTION if is_stated else Origin.OTHER)
+        if self.is_linear(term):
+            return Flow(x, term, Origin.OTHER)
+        with recording() as assumed:
+            is_gain = self._is_gain(term)
+        origin = Origin.OTHER if not is_gain else Origin.TRANSFER if self._transferred(term, x) else Origin.INFECTION
+        return Flow(x, term, origin, tuple(assumed))
+
+    def new_infections(self) -> dict[sp.Symbol, sp.Expr]:
+        """Those of each infected compartment that has any: as they are stated, or else from the table."""
         if self.equations.new_infections:
             for compartment, stated in self.equations.new_infections.items():
                 self._check_stated(compartment, stated)
-            return dict(self.equations.new_infections), []
-        found, transfers = {}, []
-        for compartment in self.equations.infected:
-            new = []
-            for term in self.pieces[compartment]:
-                if self.is_linear(term):
-                    continue
-                with recording() as assumed:
-                    is_gain = self._is_gain(term)
-                self.assumed[term] = assumed
-                if is_gain:
-                    moved = self._transferred(term, compartment)
-                    transfers += [(compartment, term)] if moved else []
-                    new += [] if moved else [term]
-            if new:
-                found[compartment] = sp.Add(*new)
-        return found, transfers
+            return dict(self.equations.new_infections)
+        found: dict[sp.Symbol, list[sp.Expr]] = {}
+        for flow in self.table:
+            if flow.origin is Origin.INFECTION:
+                found.setdefault(flow.compartment, []).append(flow.term)
+        return {x: sp.Add(*terms) for x, terms in found.items()}
 
     @cached_property
     def pieces(self) -> dict[sp.Symbol, list[sp.Expr]]:

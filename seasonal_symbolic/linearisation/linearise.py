@@ -16,7 +16,7 @@ from seasonal_symbolic.language.conditions import Choice, Condition, assume, rec
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.disease_free import DiseaseFree
 from seasonal_symbolic.linearisation.equilibria import System, names, sign_of
-from seasonal_symbolic.linearisation.flows import ASK_NEW, Flows, direction, equations_of, monomials
+from seasonal_symbolic.linearisation.flows import ASK_NEW, Flows, Origin, direction, equations_of, monomials
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.problem.problem import State
@@ -42,6 +42,7 @@ class Linearisation:
     """At values where one fails, the model must be linearised anew."""
     uninfected: DiseaseFree = field(compare=False, repr=False)
     """The whole disease-free state, with the compartments that F and V do not need."""
+    flows: Flows = field(compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +69,10 @@ def linearise(model: Model) -> Linearisation:
 def _linearise(key: _Key) -> Linearisation:
     model, equations = key.model, equations_of(key.model)
     infected, flows = equations.infected, Flows(model)
-    tangent = Tangent(dict.fromkeys(infected, sp.S.Zero))
+    tangent = flows.tangent
     for x in infected:
         _check_nothing_from_nothing(x, equations.terms[x], tangent, flows)
-    new, transfers = flows.new_infections()
+    new = flows.new_infections()
     gains, losses = _matrices(equations, new, tangent)
     _check_exponents(tangent, model)
     margins = list(tangent.margins)
@@ -92,12 +93,13 @@ def _linearise(key: _Key) -> Linearisation:
             assume(exponent - 1, Choice.EXPONENT)
         for margin in margins:
             _assume_branch(margin.xreplace(uninfected.settled), model, flows)
-    signs = (each for term, found in flows.assumed.items() if tangent(term)[1] for each in found)
+    signs = (each for flow in flows.table for each in flow.conditions if tangent(flow.term)[1])
     conditions = tuple(dict.fromkeys((*signs, *assumed, *of_state)))
     moved = tuple(
-        f"The gain {term} of {x} comes out of another infected compartment: it is a transfer, not a new infection."
-        for x, term in transfers
-        if tangent(term)[1]
+        f"The gain {flow.term} of {flow.compartment} comes out of another infected compartment: it is a transfer, "
+        "not a new infection."
+        for flow in flows.table
+        if flow.origin is Origin.TRANSFER and tangent(flow.term)[1]
     )
     reduced = tuple(
         f"The loss {-term} of {x} is counted in V. If it only lowers the new infections, give [new_infections]."
@@ -107,7 +109,7 @@ def _linearise(key: _Key) -> Linearisation:
     )
     f, v = (_dense(entries, infected) for entries in (gains, losses))
     return Linearisation(
-        infected, new, uninfected.settled, f, v, state, moved + reduced + notes, conditions, uninfected
+        infected, new, uninfected.settled, f, v, state, moved + reduced + notes, conditions, uninfected, flows
     )
 
 
