@@ -5,15 +5,16 @@ enclosures in balls that cover its whole range. False means that none of these s
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from itertools import product
+from itertools import pairwise, product
 
 import sympy as sp
 from flint import arb, arb_poly, arb_series
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.language.durations import Density, Survival
-from seasonal_symbolic.language.nodes import AGE, LOCAL, SWITCHES, TIME, Tabulated, Window
+from seasonal_symbolic.language.durations import Density, Fixed, Survival
+from seasonal_symbolic.language.nodes import AGE, KINKS, LOCAL, SWITCHES, TIME, Tabulated, Window
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.problem.problem import Problem, Term, Values
@@ -30,6 +31,7 @@ MAX_SEASONS = 6
 _DIGITS = 50
 _DEPTH = 100
 _TERMS = 8
+_KINKS = (*KINKS, sp.Heaviside, sp.sign)
 _NEVER_NEGATIVE = (sp.exp, sp.Abs, sp.cosh, sp.erfc, Window, Survival, Density)
 
 
@@ -98,6 +100,8 @@ def _by_form(function: sp.Expr, part_is_proved: Callable[[sp.Expr], bool]) -> bo
         return True
     if function.is_Pow:
         return part_is_proved(function.base)
+    if function.is_Add and function.has(Survival) and isinstance(1 - function, Survival):
+        return True
     if isinstance(function, sp.Max):
         return any(map(part_is_proved, function.args))
     if function.is_Mul:
@@ -184,8 +188,10 @@ def _stage(stage: sp.Expr) -> bool:
         return False
     if all(_plainly(part.coefficient * part.profile) for part in found.parts):
         return True
-    if any(part.delay != 0 or part.duration is not None or not is_whole(part.power) for part in found.parts):
+    if not all(is_whole(part.power) and isinstance(part.duration, Fixed | None) for part in found.parts):
         return False
+    if any(part.delay != 0 or part.duration is not None for part in found.parts):
+        return _between_cuts(found.parts)
     function = sp.Add(*(part.coefficient * part.profile for part in found.parts))
     if len({(part.rate, part.power) for part in found.parts}) == 1 and (waves := _waves(found.parts)):
         return _season(*waves)
@@ -195,6 +201,21 @@ def _stage(stage: sp.Expr) -> bool:
             return _polynomial(bare, sp.S.Zero, 1 + max(abs(c / bare.LC()) for c in bare.all_coeffs()))
     tail = _tail(found.parts)
     return tail is not None and _from_zero(function, AGE, tail)
+
+
+def _between_cuts(parts: Sequence[Part]) -> bool:
+    """On each stretch between the ages at which a part starts, after its delay, or stops, after a fixed duration."""
+    spans = [(part.delay, part.delay + (part.duration.args[0] if part.duration else sp.oo)) for part in parts]
+    cuts = {sp.S.Zero, sp.oo, *(age for span in spans for age in span)}
+    if not all(age.is_Rational or age == sp.oo for age in cuts):
+        return False
+    for low, high in pairwise(sorted(cuts)):
+        acting = (part for part, (start, stop) in zip(parts, spans, strict=True) if start <= low < stop)
+        uncut = (replace(part, shape=sp.S.One) if part.duration else part for part in acting)
+        function = sp.Add(*(p.coefficient * p.profile.xreplace({AGE: AGE + low - p.delay}) for p in uncut))
+        if not (_stage(function) if high == sp.oo else _from_zero(function, AGE, high - low)):
+            return False
+    return True
 
 
 def _waves(parts: Sequence[Part]) -> tuple[sp.Expr, sp.Expr] | None:
@@ -208,7 +229,9 @@ def _waves(parts: Sequence[Part]) -> tuple[sp.Expr, sp.Expr] | None:
 def _tail(parts: Sequence[Part]) -> sp.Integer | None:
     """An age beyond which the slowest part outweighs all that may be negative, each of which falls beside it."""
     with working(_DIGITS):
-        rows = [(*Program([part.rate, part.coefficient]).balls({}), part) for part in parts]
+        rates = Program(part.rate for part in parts).balls({})
+        weights = Program(part.coefficient for part in parts).balls({})
+        rows = list(zip(rates, weights, parts, strict=True))
         plain = [row for row in rows if row[2].shape == 1 and row[1] > 0]
         if not plain:
             return None
@@ -230,7 +253,7 @@ def _from_zero(function: sp.Expr, variable: sp.Symbol, end: sp.Expr) -> bool:
     """Between 0 and an exact end. It may vanish at 0, where its first derivative that does not must be positive."""
     if _plainly(function) or not function.has(variable):
         return _plainly(function)
-    if function.has(sp.Abs, sp.Min, sp.Max):
+    if function.has(*_KINKS):
         with working(_DIGITS):
             return _by_cells(function, variable, arb(0), Program([end]).balls({})[0])
     with working(_DIGITS):
@@ -258,7 +281,7 @@ def _taylor(program: Program, variable: sp.Symbol, place: arb, terms: int) -> li
 def _by_cells(function: sp.Expr, variable: sp.Symbol, low: arb, high: arb) -> bool:
     """By halving, until a ball or a Taylor polynomial with Lagrange's remainder shows it on each cell."""
     try:
-        program, smooth = Program([function]), not function.has(sp.Abs, sp.Min, sp.Max)
+        program, smooth = Program([function]), not function.has(*_KINKS)
     except ModelError:
         return False
     if program.has_limits or function.has(*SWITCHES):

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seasonal_symbolic as ss
+from seasonal_symbolic.language.conditions import Choice, Condition
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.output.code import WIDTH, code
@@ -105,6 +106,13 @@ def test_random_formulas(language, run, expressions, data):
     found = data.draw(st.lists(expressions([a, b, c]), min_size=12, max_size=12))
     wanted = [float(each.evalf(30, subs=VALUES)) for each in found]
     assert run(language, [(((each,),), VALUES) for each in found]) == pytest.approx(wanted, rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_code_is_nan_where_a_condition_fails(language, run):
+    tests = [(b - a, True), (a - b, True), (c - b - 1, False), (c - b - 1, True)]
+    cases = [(((a,), sp.S.One, None, {}, True, (Condition(e, Choice.SIGN, strict),)), VALUES) for e, strict in tests]
+    assert run(language, cases) == pytest.approx([0.7, np.nan, 0.7, np.nan], nan_ok=True)
 
 
 @pytest.mark.parametrize("language", LANGUAGES[:4])
