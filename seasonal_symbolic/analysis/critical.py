@@ -12,7 +12,6 @@ from seasonal_symbolic.analysis.parameters import number
 from seasonal_symbolic.analysis.question import Question
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.limits import illinois
 from seasonal_symbolic.numerics.precision import (
     accurate_digits,
     decimal,
@@ -21,6 +20,7 @@ from seasonal_symbolic.numerics.precision import (
     working,
     working_digits,
 )
+from seasonal_symbolic.numerics.roots import illinois
 
 _SCAN_DIGITS = 8
 _SCAN_POINTS = 16

@@ -21,7 +21,7 @@ _NAMES = {
     "grid": "grid method",
     "collocation": "collocation method",
 }
-_MOST_PANELS = {"fourier": 100, "floquet": 400}
+_MOST_PANELS = {"fourier": 100, "floquet": 300}
 """Beside collocation and the grid, these are run only on a season that is resolved on so many panels."""
 _ROUGH_FOURIER_DIGITS = 6
 _MOST_COLLOCATION_DIGITS = 30

@@ -20,6 +20,7 @@ from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.seasons.pieces import pieces
 from seasonal_symbolic.seasons.season import resolved
 from seasonal_symbolic.seasons.trigonometric import harmonics
+from seasonal_symbolic.series.expansion import shapes_of
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
 from seasonal_symbolic.series.scope import seasons
@@ -31,6 +32,7 @@ LEAST_DIGITS = 7
 MOST_DIGITS = collision.DIGITS
 
 _SAMPLES = 1025
+_MOST_PANELS = 160
 _ROUGH_ORDERS, _ROUGH_DIGITS = (12, 20), 4
 """For seasons that jump, in a model without equations: sums over its harmonics converge slowly."""
 
@@ -84,7 +86,7 @@ def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[
     """The leading block and ever more of its coefficients, with their digits."""
     try:
         block = leading_block(problem, values) if problem.amplitude is not None else None
-        if block is None:
+        if block is None or _is_too_detailed(block, values):
             return
         if block.growth:
             # Each order of a growth rate needs one more derivative of the transforms, but nothing more of equations.
@@ -95,6 +97,13 @@ def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[
             yield block, *coefficients(block, values, order, _ROUGH_DIGITS if rough else 8 + order * 3 // 5)
     except (ModelError, PrecisionError):
         return
+
+
+def _is_too_detailed(block: Problem, values: Values) -> bool:
+    """Whether dozens of coefficients would take minutes, as on daily data or with brief events."""
+    shapes = [shape for shape in shapes_of(block) if harmonics(shape, block.period) is None]
+    season = resolved(sorted(shapes, key=sp.default_sort_key), block.period, values)
+    return season.mesh.width.size * (1 if season.stepwise else 2) > _MOST_PANELS
 
 
 def _orders(block: Problem, values: Values) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from seasonal_symbolic.dynamics.epidemic import Epidemic
 from seasonal_symbolic.integration.attractor import NOTHING, jacobian, sizes, spectral_radius
 from seasonal_symbolic.integration.rates import Diverges
-from seasonal_symbolic.linearisation.disease_free import conserved
+from seasonal_symbolic.linearisation.totals import conserved
 
 MAX_PERIODS = 1000
 MAX_EVALUATIONS = 600_000
@@ -71,9 +71,9 @@ class Settling:
         return self._packed(self._newton(cycle.state, cycle.repeat, cycle.inverse, tolerance)[0])
 
     def _packed(self, state: np.ndarray) -> np.ndarray:
-        whole = np.zeros(self.scaled.size)
-        whole[self._places] = state
-        return self.scaled.pack(whole)
+        everyone = np.zeros(self.scaled.size)
+        everyone[self._places] = state
+        return self.scaled.pack(everyone)
 
     def _advance(self, state: np.ndarray, repeat: int, tolerance: float) -> np.ndarray:
         vector = self.scaled.follow(self._packed(state), [self._time, self._time + repeat * self.span], tolerance)[-1]

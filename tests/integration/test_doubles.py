@@ -1,8 +1,9 @@
 import pytest
 import sympy as sp
 from flint import arb
+from seasonal_symbolic.integration.doubles import cancels
 
-from seasonal_symbolic.integration.doubles import Doubles, cancels
+from seasonal_symbolic.solvers.fourier.blocks import Doubles
 
 a, x, y = sp.symbols("a x y", positive=True)
 

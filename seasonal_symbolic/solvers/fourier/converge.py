@@ -18,11 +18,11 @@ from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, EXACT, working, 
 from seasonal_symbolic.problem.coefficients import on_kinked_state
 from seasonal_symbolic.problem.problem import Action, Problem
 from seasonal_symbolic.solvers.estimate import Estimate
+from seasonal_symbolic.solvers.fourier.fixed_size import truncated
 from seasonal_symbolic.solvers.fourier.krylov import closer
 from seasonal_symbolic.solvers.fourier.matrix import Factors, OutOfWork, Tables, Truncation
 from seasonal_symbolic.solvers.fourier.refine import Eigenpair, Operator, first_pair, refine
 from seasonal_symbolic.solvers.fourier.root import Search, averaged_start
-from seasonal_symbolic.solvers.fourier.sized import truncated
 from seasonal_symbolic.solvers.fourier.tables import Source, needs_quadrature
 from seasonal_symbolic.stages.validity import is_delay
 
