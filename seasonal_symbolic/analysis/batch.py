@@ -86,8 +86,9 @@ def _answers(problem: Problem, points: Points, digits: int, search: Search | Non
         if by_waves and waves.any() and (equations is None or degree(problem) is not None):
             values[rows[waves]] = _by_fourier(problem, points[rows[waves]], digits)
         left = np.flatnonzero(good & np.isnan(values[rows]))
-        for part in groups(left, _entries(equations, season) / 10) if equations is not None else ():
-            values[rows[part]] = doubles.answers(equations, Coefficients.of(season, orbit)[part], digits)
+        if equations is not None:
+            for part in groups(left, _entries(equations, season) / 10):
+                values[rows[part]] = doubles.answers(equations, Coefficients.of(season, orbit)[part], digits)
     return values, means
 
 

@@ -129,4 +129,4 @@ def _keeps_form(problem: Problem, points: Points, moves: dict[sp.Symbol, dict[sp
         inside = inside & plainly_valid(problem, nearby)
     elif problem.state.totals:
         return np.zeros(len(moves), bool)  # Most moves upset the balance, which only solving again shows.
-    return inside.reshape(-1, 2).all(axis=1)
+    return inside[::2] & inside[1::2]

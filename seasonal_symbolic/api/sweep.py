@@ -208,9 +208,7 @@ def sweep(
             raise ModelError("it is not an executor", key="executor", remedy="Give a concurrent.futures.Executor.")
         points = plan(model, vary, rows)
         if labels := sites.sites(model):
-            job = replace(
-                job, model=sites.with_tables(model, sites.tables_at(model, labels[0])), template=sites.template(model)
-            )
+            job = replace(job, model=sites.at_site(model, labels[0]), template=sites.template(model))
             quantity = Quantity(job.model, type, growth)
         if not model.has_values:
             typical = {name: column[np.isfinite(column)] for name, column in points.axes.items()}

@@ -114,9 +114,8 @@ class _Scan:
         fixed = {symbol: value for symbol, value in values.items() if symbol != problem.amplitude}
         points = replace(Points.of(fixed), arrays={problem.amplitude: np.array(wanted, float)})
         with suppress(ModelError, PrecisionError), working(17):
-            found = answers(
-                problem, points, _SCAN_DIGITS, lambda _: problem.state and problem.state.orbit(problem.period, values)
-            )[0]
+            orbit = problem.state.orbit(problem.period, values) if problem.state else None
+            found = answers(problem, points, _SCAN_DIGITS, lambda _: orbit)[0]
             self.known |= {each: mp.mpf(true) for each, true in zip(wanted, found, strict=True) if np.isfinite(true)}
 
     def is_close(self, amplitude: sp.Rational) -> bool | None:

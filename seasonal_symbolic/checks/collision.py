@@ -10,7 +10,7 @@ from seasonal_symbolic.checks.singularity import Singularity
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import to_arb, working, working_digits
 from seasonal_symbolic.numerics.roots import secant
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.solvers import fourier
 from seasonal_symbolic.solvers.fourier.tables import degree, needs_quadrature
 

@@ -15,9 +15,10 @@ from flint import arb, arb_poly, arb_series
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.durations import Density, Fixed, Survival
 from seasonal_symbolic.language.nodes import AGE, KINKS, LOCAL, SWITCHES, TIME, Tabulated, Window
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.seasons.pieces import pieces
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.seasons.zeros import coefficients

@@ -17,7 +17,7 @@ from seasonal_symbolic.checks.enclosure_signs import is_termwise
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, to_rational, working
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem, Values
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers.floquet_root import LEFT, Point, zero_near
 from seasonal_symbolic.solvers.fourier import eigenvector

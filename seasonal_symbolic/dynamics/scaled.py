@@ -53,7 +53,9 @@ class Scaled:
         values: Values,
         state: State | None = None,
     ) -> None:
-        self.rates = Rates(system.values(), list(system), period, values, state and state.orbit(period, values))
+        self.rates = Rates(
+            system.values(), list(system), period, values, state.orbit(period, values) if state else None
+        )
         self.size, self.place = len(system), {x: k for k, x in enumerate(system)}
         zeros = {symbol: value for symbol, value in values.items() if value == 0}
         self.sources = _sources({x: system[x].xreplace(zeros) for x in small})

@@ -126,7 +126,7 @@ class Linearised:
         excess = (radau.tails(starts(self.values), self.values) / self.units).max(axis=-1) / TAIL
         middle = self.jacobian[:, :, self.jacobian.shape[2] // 2]
         # A compartment that is absent shows no tail, but its growth or decline decides the stability.
-        absent = ~self.values.any(axis=(1, 2))[:, None]
+        absent = ~self.values.any(axis=(1, 2), keepdims=True).reshape(len(middle), 1, -1)
         speed = np.maximum(rightmost(middle), (abs(np.einsum("pkii->pki", middle)) * absent).max(axis=-1))
         counts = np.maximum(radau.parts(excess, NODES), np.minimum(np.ceil(speed * self.mesh.width / _GROWTH), 64))
         return np.where((self.mesh.width > 1e-11 * self.mesh.period[:, None]) & ~self.mesh.frozen, counts, 1)

@@ -22,8 +22,12 @@ def heading(model: Model) -> str:
     return next(str(table._options.each) for table in model._draft.data.values() if table._sites and table._options)
 
 
+def at_site(model: Model, label: str) -> Model:
+    """The ordinary model that `where` would give in place of `each`."""
+    return with_tables(model, tables_at(model, label))
+
+
 def tables_at(model: Model, label: str) -> dict[str, Data]:
-    """The tables that `where` would give in place of `each`."""
     return {name: table._at(label) for name, table in model._draft.data.items()}
 
 

@@ -145,7 +145,7 @@ class Discs:
         return extended(Disc, {**_RULES, "Pow": self._power})
 
 
-_RULES: Operations = {
+_RULES: dict[str, Any] = {
     "Add": lambda *terms: reduce(_sum, map(as_disc, terms)),
     "Mul": lambda *factors: reduce(_product, map(as_disc, factors)),
     "whole_power": _whole_power,

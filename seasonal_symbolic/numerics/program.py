@@ -75,7 +75,8 @@ class Program:
         double cannot hold a step.
         """
         slots = {self._places[x]: k for k, x in enumerate(variables) if x in self._places}
-        fixed, steps = {}, []
+        fixed: dict[int, Any] = {}
+        steps: list[tuple[int, Callable[[Any], float], itemgetter]] = []
         blank: list[float] = []
 
         def slot(value: float) -> int:
@@ -203,7 +204,7 @@ class Table:
         functions = compiled(*self.basis).balls({LOCAL: time / period - turns - starts[index]})
         return sum(weight * function for weight, function in zip(weights[index], functions, strict=True))
 
-    def floats(self, time: Any, period: Any) -> np.ndarray:
+    def floats(self, time: Any, period: Any) -> Any:
         phase = np.mod(time / period, 1)
         index = np.searchsorted(self.starts, phase, side="right") - 1
         functions = compiled(*self.basis).floats({LOCAL: phase - self.starts[index]})

@@ -122,7 +122,7 @@ class Coefficients:
     def on(self, mesh: Mesh, nodes: int, disturbed: bool = False) -> tuple[Heights, Settled | None]:
         """The orbit is solved again at the same nodes, so that its error is of the same high order."""
         points, shares = self.points.disturbed() if disturbed else self.points, radau.rule(nodes)[0]
-        state = self.orbit and self.orbit.on(mesh, nodes, points)
+        state = self.orbit.on(mesh, nodes, points) if self.orbit else None
         named = self.orbit.system.named(state.values) if self.orbit and state else {}
         heights = stacked(unrolled(*self.expressions).floats(mesh, points, shares, named), (*mesh.width.shape, nodes))
         if state is not None:
@@ -143,7 +143,7 @@ def means(problem: Problem, values: Values, digits: int) -> dict[sp.Expr, arb]:
     """Each coefficient's mean over the period, to at most 16 digits. The radius is the change on raising the order."""
     coefficients = Coefficients.at(problem, values)
     with working(digits + 15):
-        runs = []
+        runs: list[dict[sp.Expr, arb]] = []
         for nodes in (1, 1) if coefficients.stepwise else (10, 12):
             heights, edges = coefficients.exactly(coefficients.mesh, nodes, digits, bool(runs))
             weights = np.diff(edges)[:, None] * np.array(radau.exact_rule(nodes)[1].tolist()[-1], object) / edges[-1]

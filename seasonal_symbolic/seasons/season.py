@@ -274,7 +274,7 @@ def _resolved(expressions: tuple[sp.Expr, ...], period: sp.Expr | None, values: 
 
 def seasons_in(expressions: Iterable[sp.Expr], variables: Iterable[sp.Symbol]) -> tuple[sp.Expr, ...]:
     """The largest parts of the expressions that hold time but none of the variables."""
-    marked, timed, found = set(variables), {TIME}, {}
+    marked, timed, found = set(variables), {TIME}, dict[sp.Expr, None]()
     for node in nodes(expressions := tuple(expressions)):
         if not timed.isdisjoint(node.args):
             timed.add(node)
@@ -299,7 +299,7 @@ def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def stacked(arrays: Sequence[Any], shape: tuple[int, ...], kind: type = float) -> np.ndarray:
     """Arrays that broadcast to one shape, along a new first axis."""
-    result = np.empty((len(arrays), *shape), kind)
+    result: np.ndarray = np.empty((len(arrays), *shape), kind)
     for place, array in enumerate(arrays):
         result[place] = array
     return result

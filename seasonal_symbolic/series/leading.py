@@ -8,7 +8,7 @@ from flint import acb, arb, arb_mat
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.roots import falling_root, largest_real_root
-from seasonal_symbolic.problem.problem import Problem, Term, Values
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.reduce import at_values
 from seasonal_symbolic.series.arithmetic import Balls
 from seasonal_symbolic.series.pencil import resting

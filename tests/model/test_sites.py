@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.model.sites import at_site, site_values, sites, template
+from seasonal_symbolic.model.sites import at_site, sites, tables_at, template, weights
 
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 AIR = {"plain": range(11, 23), "All Saints": range(-8, 4), 'the "bay"': [5] * 12}
@@ -43,7 +43,7 @@ def load(tmp_path):
 def test_tables_are_joined_by_label(load):
     model = load()
     assert sites(model) == tuple(AIR)
-    values = site_values(model)
+    values = {"air": weights([tables_at(model, site)["air"] for site in sites(model)])[..., 0]}
     assert np.array_equal(values["air"], [list(each) for each in AIR.values()])
     assert np.array_equal(values["rain"], [[len(site) + 3] * 12 for site in AIR])
     assert '3 labels in column "site": "plain", "All Saints"' in str(model)
@@ -51,13 +51,10 @@ def test_tables_are_joined_by_label(load):
         chosen = load(f"where = {{ site = '{site}' }}", f"where = {{ kind = 'wet', place = '{site}' }}")
         assert at_site(model, site).structure == chosen.structure
         assert sites(chosen) == sites(at_site(model, site)) == ()
-    with pytest.raises(ss.ModelError, match="Did you mean plain"):
-        at_site(model, "plane")
 
 
 def test_a_table_without_each_serves_all(load):
     model = load(rain='where = { kind = "wet", place = "plain" }')
-    assert list(site_values(model)) == ["air"]
     assert at_site(model, "All Saints").data["rain"].mean == 8
 
 

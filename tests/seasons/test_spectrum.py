@@ -5,8 +5,8 @@ import sympy as sp
 
 from seasonal_symbolic.language.nodes import LOCAL, TIME, Pieces, Tabulated, Window
 from seasonal_symbolic.numerics.precision import to_mpf, working
+from seasonal_symbolic.problem.coefficients import season_of, spectrum
 from seasonal_symbolic.problem.problem import Problem, Term
-from seasonal_symbolic.seasons.spectrum import samples, spectrum
 
 ONE = sp.S.One
 WAVE = sp.cos(2 * sp.pi * TIME)
@@ -39,5 +39,5 @@ def test_harmonics_match_their_closed_forms(season, harmonic):
 
 def test_samples_have_the_shape_of_the_times():
     times = np.array([0.25, 0.75, 1.25])
-    assert samples(problem(SAW), {}, times)[SAW] == pytest.approx([0.25, 0.75, 0.25])
-    assert samples(problem(ONE), {}, times)[ONE].tolist() == [1, 1, 1]
+    assert season_of(problem(SAW), {}).at(times)[0] == pytest.approx([0.25, 0.75, 0.25])
+    assert season_of(problem(ONE), {}).at(times)[0].tolist() == [1, 1, 1]

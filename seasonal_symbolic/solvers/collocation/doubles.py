@@ -65,7 +65,7 @@ def resolving(block: Problem, coefficients: Coefficients, start: Root | None, ta
     """The root on a mesh on which the eigenfunction's tails are below `tail`. Its error is infinite if none fits."""
     mesh, hopeless = start.mesh if start else coefficients.mesh, np.zeros(len(coefficients.neglected), bool)
     if not radau.fits(mesh.width.shape[1], NODES + 2, block.size):
-        return Root(*np.full((3, len(hopeless)), np.nan), mesh)
+        return Root(nothing := np.full(len(hopeless), np.nan), nothing, nothing, mesh)
     pencil = Pencil(block, coefficients, mesh, NODES)
     unknown, slope = (start.unknown, start.slope) if start else pencil.averaged[:2]
     counts = pencil.growth_parts(unknown)
