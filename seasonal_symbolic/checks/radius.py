@@ -101,7 +101,9 @@ def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[
 
 def _is_too_detailed(block: Problem, values: Values) -> bool:
     """Whether dozens of coefficients would take minutes, as on daily data or with brief events."""
-    shapes = [shape for shape in shapes_of(block) if harmonics(shape, block.period) is None]
+    shapes = shapes_of(block)
+    if all(harmonics(shape, block.period) is not None for shape in shapes):
+        return False
     season = resolved(sorted(shapes, key=sp.default_sort_key), block.period, values)
     return season.mesh.width.size * (1 if season.stepwise else 2) > _MOST_PANELS
 

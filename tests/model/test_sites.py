@@ -43,7 +43,7 @@ def load(tmp_path):
 def test_tables_are_joined_by_label(load):
     model = load()
     assert sites(model) == tuple(AIR)
-    values = {"air": weights([tables_at(model, site)["air"] for site in sites(model)])[..., 0]}
+    values = {name: weights([tables_at(model, site)[name] for site in sites(model)])[..., 0] for name in model.data}
     assert np.array_equal(values["air"], [list(each) for each in AIR.values()])
     assert np.array_equal(values["rain"], [[len(site) + 3] * 12 for site in AIR])
     assert '3 labels in column "site": "plain", "All Saints"' in str(model)
