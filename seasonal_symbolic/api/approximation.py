@@ -25,9 +25,13 @@ _SHOWN_DIGITS = 7
 class Approximation(Derived):
     """A truncated series or a Padé approximant."""
 
-    _top: Sequence[sp.Expr] = field(kw_only=True)
+    _above: Sequence[sp.Expr] = field(kw_only=True, default=())
     _bottom: Sequence[sp.Expr] = field(kw_only=True, default=(sp.S.One,))
-    """The formula, as a quotient of polynomials in the amplitude."""
+    """The formula as a quotient of polynomials in the amplitude, unless it is a series."""
+
+    @property
+    def _top(self) -> Sequence[sp.Expr]:
+        return self._above or self._computable.coefficients
 
     @property
     def error(self) -> mp.mpf | None:
@@ -75,7 +79,7 @@ class Approximation(Derived):
         if quantity.abstract or not (quantity.model.has_values or quantity.model.relations):
             return None
         try:
-            found = numbers([*self._top, *self._bottom], quantity.values, DIGITS + 2, self.formula.definitions)
+            found = numbers([*self._top, *self._bottom], quantity.values, DIGITS + 2, self._computable.definitions)
             accuracy = Accuracy(quantity.problem, quantity.values, found[: len(self._top)], found[len(self._top) :])
             return accuracy if accuracy.true.digits else "it has no digit that can be vouched for."
         except (ModelError, PrecisionError) as error:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import sympy as sp
 
@@ -15,35 +15,70 @@ from seasonal_symbolic.api.quantity import Quantity, shortfall, shown
 from seasonal_symbolic.checks.accuracy import DIGITS
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.names import quoted
 from seasonal_symbolic.model.model import Model, sinusoidal
 from seasonal_symbolic.numerics.precision import check_count, check_digits, decimal, to_rational
+from seasonal_symbolic.output.arrange import heads
 from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.output.plain import length, plain, written
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series import numeric as numeric_series
 from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.compact.derivation import compact_series, is_even
 from seasonal_symbolic.series.conditions import in_amplitude
-from seasonal_symbolic.series.formula import exact_series
+from seasonal_symbolic.series.formula import Exact, exact_series
 from seasonal_symbolic.series.leading import blocks_at, leading_block
 from seasonal_symbolic.series.pade import MAX_DEGREE, pade
 from seasonal_symbolic.series.sensitivity import sensitivity
 from seasonal_symbolic.solvers import choose
 
+FORMS = ("real", "compact")
 _PADE_GUARD = 10
+_SMALL = 6
+"""The most compartments and stages of a model whose real form may be the shorter."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Series(Approximation):
     """What `derive` returns. ``series[k]`` is the coefficient of the k-th power of the amplitude."""
 
-    digits: int | None = None
+    _digits_reached: int | None = None
     requested: int | None = None
-    """The digits that the coefficients have and those asked for, if they are decimals."""
+    """The digits that were asked for, if the coefficients that are printed are decimals."""
+    _forms: "Forms | None" = field(kw_only=True, default=None)
+    _is_compact: bool = field(kw_only=True, default=False)
+    """Whether the attributes too are those of the compact form."""
     _block: tuple[str, ...] | None = field(kw_only=True, default=None)
     _caution: tuple[str, ...] = field(kw_only=True, default=())
 
     @property
     def order(self) -> int:
-        return len(self.formula.terms) - 1
+        return len(self.printed.terms) - 1
+
+    @property
+    def formula(self) -> Formula:
+        return self._computable if self._real is self else self._real.formula
+
+    @property
+    def digits(self) -> int | None:
+        """Those that the coefficients have, if they are decimals."""
+        return self._real._digits_reached
+
+    @cached_property
+    def compact(self) -> "Series":
+        """The same series in the compact form, with named functions of the harmonic; or as it is if there is none.
+
+        >>> import seasonal_symbolic as ss
+        >>> model = ss.Model.cycle("1 + eps*cos(omega*t)", ["a*exp(-b*x)", "exp(-c*x)"])
+        >>> derive(model).compact.to_json()["definitions"]["G(j)"]
+        'a/((b + i*j*omega)*(c + i*j*omega))'
+        """
+        found = self._forms and self._forms.compact
+        return replace(found, _is_compact=True) if found else self
+
+    @property
+    def _real(self) -> "Series":
+        return self if self._forms is None or self._is_compact else self._forms.real
 
     def pade(self, m: int, n: int) -> Approximation:
         """The Padé approximant of degree m over degree n, which often holds beyond the radius of convergence.
@@ -58,12 +93,12 @@ class Series(Approximation):
             m, n = (check_count(degree, "pade", 0, MAX_DEGREE) for degree in (m, n))
             if m + n > self.order:
                 raise ModelError(f"degrees {m}/{n} need order {m + n}", key="pade", remedy="Derive to that order.")
-            source = self
+            source = self._real
             if self.digits is not None and self.digits == self.requested:  # Solving for the denominator loses digits.
                 source = _in_decimals(quantity, m + n, self.digits + _PADE_GUARD + 2 * n)
             formula, top, bottom = pade(source.formula, m, n, source.digits, self.digits)
         meaning = f"This is the Padé approximant of degrees {m}/{n}."
-        return Approximation(formula, _quantity=quantity, _meaning=meaning, _top=top, _bottom=bottom)
+        return Approximation(formula, _quantity=quantity, _meaning=meaning, _above=top, _bottom=bottom)
 
     def sensitivity(self, parameter: str | sp.Symbol) -> Derived:
         """The sensitivity index (p/R0) dR0/dp as a series; for the growth rate, p dr/dp.
@@ -123,7 +158,7 @@ class Series(Approximation):
                 f"The model has separate chains of infection. The series is that of {_listed(self._block)}, the "
                 "largest at amplitude 0. With other values another may be the largest."
             )
-        if model.pinned and self.digits is None:
+        if model.pinned and self.requested is None:
             blocks.append(
                 f"The formula holds only at the model's value of {', '.join(sorted(map(str, model.pinned)))}."
             )
@@ -133,13 +168,18 @@ class Series(Approximation):
         content = super().to_json() | {"digits": self.digits, "block": self._block and list(dict.fromkeys(self._block))}
         if self.digits is not None:
             content["coefficients"] = [decimal(to_rational(term), self.digits) for term in self.formula.terms]
-        return content
+        own = self.compact.printed
+        compact = (
+            {key: content[key] for key in ("coefficients", "definitions")} if self.compact.requested else written(own)
+        )
+        meanings = {plain(left): meaning for left, _, meaning in heads(own) if meaning}
+        return content | (compact if self._is_compact else {}) | {"compact": compact | {"meanings": meanings}}
 
     def _beyond_radius(self) -> list[str]:
         from seasonal_symbolic.checks.radius import estimate
 
         problem, values = self._quantity.problem, self._quantity.values
-        radius = estimate(problem, values) if self.order and not self.formula.exact else None
+        radius = estimate(problem, values) if self.order and not self.printed.exact else None
         return radius.warnings(problem.amplitude, values) if radius else []
 
     def _sinusoid(self) -> list[Block]:
@@ -172,12 +212,20 @@ class Series(Approximation):
 
 
 def derive(
-    model: Model, *, order: int = 2, numeric: bool = False, digits: int = 15, type: Types = None, growth: bool = False
+    model: Model,
+    *,
+    order: int = 2,
+    numeric: bool = False,
+    digits: int = 15,
+    type: Types = None,
+    growth: bool = False,
+    form: Literal["real", "compact"] | None = None,
 ) -> Series:
     """R0 as a series in the seasonal amplitude through `order`, with the parameters kept as symbols.
 
     With `numeric`, the coefficients are decimals of `digits` digits at the model's values. `type` gives the type
-    reproduction number of some compartments instead, and `growth` the growth rate.
+    reproduction number of some compartments instead, and `growth` the growth rate. `form` chooses what is printed: by
+    default the shorter.
 
     >>> import seasonal_symbolic as ss
     >>> model = ss.Model.cycle("1 + epsilon*cos(omega*t)", ["a*exp(-b*x)", "exp(-c*x)"])
@@ -187,20 +235,63 @@ def derive(
     quantity = Quantity(model, type, growth)
     with located(file=model.source):
         order, digits = check_count(order, "order", 0, numeric_series.MAX_ORDER), check_digits(digits)
+        if form not in (None, *FORMS) or numeric and form:
+            cause = "decimals have no form" if form in FORMS else f"there is no form {quoted(form)}"
+            raise ModelError(cause, key="form", remedy="Choose real or compact, without numeric.")
         if quantity.abstract and (numeric or growth):
             raise ModelError("the kernel is abstract", key="cycle.stages", remedy="Give stages for this result.")
         if numeric or model.has_values and not quantity.abstract:
             choose.require_control(*quantity.checked())
         if numeric:
             return _in_decimals(quantity, order, digits)
-        try:
-            formula, block = exact_series(quantity.problem, quantity.symbol, order, model.values)
-        except NoFormula as reason:
-            if not model.has_values or quantity.abstract:
-                raise ModelError(f"there is no formula: {reason}", remedy="With values, it has numbers.") from None
-            caution = f"There is no formula in the parameters: {reason}. The coefficients are for the model's values."
-            return _in_decimals(quantity, order, digits, caution)
-    return Series(formula, _quantity=quantity, _top=formula.coefficients, _block=block)
+        forms = Forms(quantity, order, digits)
+        return forms.real if form == "real" else forms.compact or forms.real if form else forms.shorter()
+
+
+@dataclass(frozen=True, eq=False)
+class Forms:
+    """The two forms of one series, each derived when it is first wanted."""
+
+    quantity: Quantity
+    order: int
+    digits: int
+
+    @cached_property
+    def real(self) -> Series:
+        quantity, model = self.quantity, self.quantity.model
+        with located(file=model.source):
+            try:
+                return self._series(exact_series(quantity.problem, quantity.symbol, self.order, model.values))
+            except NoFormula as reason:
+                if not model.has_values or quantity.abstract:
+                    raise ModelError(f"there is no formula: {reason}", remedy="With values, it has numbers.") from None
+                caution = (
+                    f"There is no formula in the parameters: {reason}. The coefficients are for the model's values."
+                )
+                return replace(_in_decimals(quantity, self.order, self.digits, caution), _forms=self)
+
+    @cached_property
+    def compact(self) -> Series | None:
+        quantity = self.quantity
+        with located(file=quantity.model.source), suppress(NoFormula):
+            found = compact_series(quantity.problem, quantity.symbol, self.order, quantity.model.values, quantity.words)
+            return self._series(found)
+        return None
+
+    def shorter(self) -> Series:
+        """A large model's real form is never the shorter, and is not waited for."""
+        if self.compact is None:
+            return self.real
+        problem = self.quantity.problem
+        if problem.size + sum(len(term.stages) for term in problem.terms) <= _SMALL:
+            with suppress(ModelError, PrecisionError):
+                if self.real.requested is None and length(self.real.printed) <= length(self.compact.printed):
+                    return self.real
+        return self.compact
+
+    def _series(self, found: Exact) -> Series:
+        formula = replace(found.formula, even=is_even(self.quantity.problem))
+        return Series(formula, _quantity=self.quantity, _block=found.block, _forms=self)
 
 
 def _in_decimals(quantity: Quantity, order: int, digits: int, *caution: str) -> Series:
@@ -211,7 +302,6 @@ def _in_decimals(quantity: Quantity, order: int, digits: int, *caution: str) -> 
     formula = replace(formula, conditions=tuple(in_amplitude(problem, values)))
     block = leading_block(problem, values) if len(blocks_at(problem, values)) > 1 else None
     private: dict[str, Any] = {
-        "_top": terms,
         "_block": block and block.names,
         "_caution": caution + shortfall(reached, digits),
     }

@@ -13,8 +13,9 @@ from seasonal_symbolic.numerics.lambdify import Function, lambdify
 from seasonal_symbolic.output.conditions import as_json, stated
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
-from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.output.plain import written
 from seasonal_symbolic.problem.conditions import Region
+from seasonal_symbolic.series.compact.lowering import lowered
 from seasonal_symbolic.series.definitions import written_out
 
 MAX_WRITTEN_OUT = 50_000
@@ -25,9 +26,19 @@ MAX_WRITTEN_OUT = 50_000
 class Derived(Displayed):
     """A formula with named definitions."""
 
-    formula: Formula
+    printed: Formula
+    """The form that text, LaTeX, code and `lambdify` give."""
     _quantity: Quantity = field(kw_only=True)
     _meaning: str = field(kw_only=True, default="")
+
+    @property
+    def formula(self) -> Formula:
+        """The form behind `expr`, `definitions`, indexing and the keys of JSON."""
+        return self._computable
+
+    @cached_property
+    def _computable(self) -> Formula:
+        return lowered(self.printed, self._quantity.model.values)
 
     @cached_property
     def expr(self) -> sp.Expr:
@@ -53,7 +64,7 @@ class Derived(Displayed):
         """The formula and its definitions as displayed equations, which need amsmath only."""
         from seasonal_symbolic.output.latex import render
 
-        return render([self.formula, *stated(self.formula.conditions)])
+        return render([self.printed, *stated(self.printed.conditions)])
 
     def code(self, language: str) -> str:
         """The formula as a function in "python", "r", "julia", "matlab" or "c"."""
@@ -61,27 +72,26 @@ class Derived(Displayed):
 
         description = f"{self._quantity.model.name}\n{self._meaning} {self._quantity.convention}".strip()
         return code(
-            self.formula, language, arguments=self._arguments(), defaults=self._defaults(), description=description
+            self._computable, language, arguments=self._arguments(), defaults=self._defaults(), description=description
         )
 
     def lambdify(self, backend: Literal["mpmath", "numpy"] = "mpmath", *, digits: int | None = None) -> Function:
         """The formula as a function of the parameters, whose defaults are the model's values. See `lambdify`."""
-        formula = self.formula
+        formula = self._computable
         options: dict[str, Any] = {"arguments": self._arguments(), "values": self._defaults(), "digits": digits}
         function = lambdify(formula.expr, backend, definitions=formula.definitions, **options)
         return function.within(self._region) if formula.conditions else function
 
     def blocks(self) -> list[Block]:
         meaning = f"{self._meaning} {self._quantity.convention}".strip()
-        return [*self._quantity.preamble(), self.formula, *stated(self.formula.conditions), meaning]
+        return [*self._quantity.preamble(), self.printed, *stated(self.printed.conditions), meaning]
 
     def to_json(self) -> dict[str, Any]:
         return {
             "quantity": self._quantity.name,
             "convention": self._quantity.convention,
             "amplitude": None if self.formula.amplitude is None else self.formula.amplitude.name,
-            "coefficients": list(map(plain, self.formula.coefficients)),
-            "definitions": {name.name: plain(value) for name, value in self.formula.definitions.items()},
+            **written(self.formula),
             "conditions": as_json(self.formula.conditions),
         }
 
@@ -91,7 +101,7 @@ class Derived(Displayed):
         if period is not None:  # A series in decimals has no argument for a parameter of the period.
             values = self._quantity.model.values
             period = period.xreplace({symbol: values[symbol] for symbol in values.keys() - {*self._arguments()}})
-        return Region(self.formula.conditions, period)
+        return Region(self.printed.conditions, period)
 
     def _for_user(self, expression: sp.Expr) -> sp.Expr:
         return self._quantity.model.restore(written_out(expression, dict(self.formula.definitions), MAX_WRITTEN_OUT))
@@ -99,9 +109,9 @@ class Derived(Displayed):
     def _arguments(self) -> list[sp.Symbol]:
         """Time, if the formula has it, then the model's parameters. A series in decimals takes the amplitude alone."""
         parameters = self._quantity.model.parameters
-        if any(term.has(sp.Float) for term in self.formula.terms):
+        if any(term.has(sp.Float) for term in self.printed.terms):
             parameters = tuple(symbol for symbol in parameters if symbol == self._quantity.model.amplitude)
-        return [*[TIME] * any(term.has(TIME) for term in self.formula.terms), *parameters]
+        return [*[TIME] * any(term.has(TIME) for term in self.printed.terms), *parameters]
 
     def _defaults(self) -> dict[sp.Symbol, sp.Expr]:
         values = self._quantity.model.values

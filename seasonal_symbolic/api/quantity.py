@@ -7,10 +7,12 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.formula import Formula, size
 from seasonal_symbolic.language.names import listed
+from seasonal_symbolic.language.words import Words
+from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
-from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.model.model import Model, words
 from seasonal_symbolic.model.values import MAX_MAGNITUDE, needed
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal, to_rational
@@ -22,6 +24,8 @@ from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.fourier.converge import DOUBLE_DIGITS
 
 GUARD_DIGITS = 2
+_SHORT_LEVEL = 8
+"""A disease-free value that is no larger than this is written out."""
 AVERAGED = "The time-averaged model, with each rate of the linearised model at its mean,"
 
 
@@ -40,6 +44,15 @@ class Quantity:
     @cached_property
     def problem(self) -> Problem:
         return reduce(self.model, type=self.type, growth=self.growth)
+
+    @cached_property
+    def words(self) -> Words:
+        """The user's definitions, and the disease-free values of the compartments, by name."""
+        own, model = words(self.model), self.model
+        free = linearise(model).disease_free if isinstance(model.structure, Equations) else {}
+        levels = {x: value for x, value in free.items() if size(value) > _SHORT_LEVEL}
+        meanings = {x: f"{x} without disease" for x in levels}
+        return Words({**own.values, **levels}, meanings)
 
     @property
     def values(self) -> Values:

@@ -62,7 +62,7 @@ class Verification(Displayed):
         rows = [[c.name, c.finding, "" if c.digits is None else str(c.digits), _VERDICTS[c.passed]] for c in run.checks]
         return [
             *quantity.preamble(),
-            run.series.formula if run.series else f"{run.no_series} Only the number is checked.",
+            run.series.printed if run.series else f"{run.no_series} Only the number is checked.",
             Equation(sp.Symbol(quantity.symbol), shown(self.value, self.digits)),
             " ".join([quantity.convention, *run.rivals()]),
             Table(("check", "found", "digits agreed", "result"), rows),
@@ -170,7 +170,7 @@ class _Run:
             self.no_series = f"{cause[0].upper()}{cause[1:]}."
             self.unreached = [] if isinstance(reason, NoSeries) else [Check("series", "out of reach")]
         if self.series and formula is not None:
-            self.comparison = compare(quantity.model, formula, self.series.formula, self.problem)
+            self.comparison = compare(quantity.model, formula, self.series._computable, self.problem)
         self.agreement: Agreement = check_methods(self.problem, self.values, digits)
         self.confirmed = self.agreement.confirmed
         self.radius: Radius | None = refine(self.problem, self.values) if self.series else None
@@ -189,11 +189,11 @@ class _Run:
     def _series_checks(self) -> list[Check]:
         if self.series is None:
             return self.unreached
-        formula, best = self.series.formula, self.agreement.best
+        formula, best = self.series._computable, self.agreement.best
         costly = Program([formula.expr], formula.definitions).has_limits
         digits = _COSTLY_DIGITS if costly else min(max(4 * self.order + 24, _SERIES_DIGITS[0]), _SERIES_DIGITS[1])
-        compared = None if self.series.digits else min(digits, self.compared_digits)
-        digits = min(digits, self.series.digits or digits, best.digits if best.method == "grid" else digits)
+        compared = None if self.series.requested else min(digits, self.compared_digits)
+        digits = min(digits, self.series._digits_reached or digits, best.digits if best.method == "grid" else digits)
         radius = self.radius.value if self.radius else mp.inf
         function = self.series.lambdify("mpmath", digits=digits + 1)
         return check_series(
@@ -219,7 +219,7 @@ class _Run:
 
     def _beside(self, value: mp.mpf) -> str:
         best = self.agreement.best
-        places = min(_RIVAL_DIGITS, best.digits, self.series and self.series.digits or _RIVAL_DIGITS)
+        places = min(_RIVAL_DIGITS, best.digits, self.series and self.series._digits_reached or _RIVAL_DIGITS)
         if agreeing_digits(value, best.value) >= places - 1:
             return decimal(value, places)
         with working(2 * _RIVAL_DIGITS):

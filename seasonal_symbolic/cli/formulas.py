@@ -34,6 +34,9 @@ def derive(
     ] = None,
     numeric: Annotated[bool, Option("--numeric", help="Give the coefficients at the model's values.")] = False,
     digits: Digits = 15,
+    form: Annotated[
+        str | None, Option(metavar="real|compact", help="The form of the formula.  [default: the shorter]")
+    ] = None,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, which needs amsmath only.")] = False,
     code: Annotated[
         str | None, Option(metavar="LANGUAGE", help="Print a function in python, r, julia, matlab or c.")
@@ -62,7 +65,7 @@ def derive(
     if order is None:
         order = sum(degrees) if degrees else _ORDER
     model = load(source, settings)
-    result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth)
+    result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth, form=form)
     if degrees:
         result = series.pade(*degrees)
     elif sensitivity is not None:

@@ -13,6 +13,7 @@ class Formula:
     """``name = factor * (terms[0] + terms[1]*amplitude + ...)``, where each name in `definitions` stands for its value.
 
     A definition uses only parameters and earlier definitions. A plain formula is one term with no amplitude.
+    In a compact formula a definition may be complex, a ``Lambda`` or a matrix: see `language.compact`.
     """
 
     name: str
@@ -24,6 +25,17 @@ class Formula:
     """Whether nothing is left out. Otherwise the formula is short of terms of order ``len(terms)``."""
     conditions: tuple[Condition, ...] = ()
     """It holds only at values that meet these."""
+    meanings: Mapping[sp.Symbol, str] = field(default_factory=dict)
+    """What each definition is, in a few words."""
+    unit: str = "i"
+    """The name under which plain text gives the imaginary unit."""
+    even: bool = False
+    """Whether every odd order is known to vanish."""
+
+    @property
+    def remainder(self) -> int:
+        """The lowest order that is left out and may not vanish."""
+        return len(self.terms) + (self.even and len(self.terms) % 2)
 
     @property
     def coefficients(self) -> tuple[sp.Expr, ...]:

@@ -37,6 +37,8 @@ class Draft:
     """Whether the amplitude was added to scale the data, the model having none of its own."""
     data: Mapping[str, Data]
     death_rates: Mapping[str, sp.Expr]
+    defined: Mapping[str, str]
+    """The name of each definition as the user spelt it, by its key in the scope."""
     sinusoids: bool = False
     """Whether each data curve is cut down to its mean and first harmonic."""
     means: Mapping[str, sp.Symbol] = field(default_factory=dict)
@@ -87,7 +89,8 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
         used.append(amplitude)
         relations.setdefault(amplitude, sp.S.One)
     phases = frozenset(used) - set().union(*map(_outside_phases, parts + constants), *timing.symbols())
-    draft = Draft(built, scope, groups, timing, tuple(used), phases, amplitude, scales_data, data, death_rates)
+    defined = {key: name for key, (name, _) in given["definitions"].items()}
+    draft = Draft(built, scope, groups, timing, tuple(used), phases, amplitude, scales_data, data, death_rates, defined)
     return draft, relations
 
 

@@ -11,6 +11,8 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language import keys
 from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.names import canonical, suggestion
+from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.model import draft, lines, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Structure
@@ -253,6 +255,23 @@ def every_name(model: Model) -> frozenset[str]:
     """Those of parameters, compartments and definitions, in their ASCII spelling."""
     scope = model._draft.scope
     return frozenset([*scope.parameters, *scope.variables, *scope.definitions])
+
+
+def words(model: Model) -> Words:
+    """The model's definitions by name: as a symbol if constant, and as a function of t if they hold time."""
+    return _words(model._draft, model._rules)
+
+
+@lru_cache(maxsize=16)
+def _words(base: draft.Draft, rules: tuple[Mapping[sp.Basic, sp.Basic], ...]) -> Words:
+    found = {}
+    for key, name in base.defined.items():
+        value = base.scope.definitions[key]
+        for rule in filter(None, rules):
+            value = value.xreplace(rule)
+        variables = [variable for variable in (TIME, AGE) if value.has(variable)]
+        found[sp.Function(name, real=True)(*variables) if variables else sp.Symbol(name, real=True)] = value
+    return Words(found)
 
 
 def sinusoidal(model: Model) -> Model:

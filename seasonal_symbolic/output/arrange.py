@@ -5,6 +5,7 @@ Nothing here expands or simplifies, and the cost is linear in the size of the ex
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
+from seasonal_symbolic.language.compact import Call, Product, conjugate
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.numerics.precision import decimal
@@ -30,6 +32,27 @@ class Quotient(NamedTuple):
 
 class _Amplitude(sp.Symbol):
     """Sums are written in its ascending powers, and it is the last factor of each term."""
+
+
+class _Unit(sp.Symbol):
+    """The imaginary unit under a name."""
+
+
+def heads(formula: Formula) -> Iterator[tuple[sp.Expr, sp.Basic, str]]:
+    """Each definition's left side, which for a function has its variable, its right side and its meaning."""
+    for name, value in formula.definitions.items():
+        left, right = (Call(name, *value.variables), value.expr) if isinstance(value, sp.Lambda) else (name, value)
+        yield left, right, formula.meanings.get(name, "")
+
+
+def with_named_unit(formula: Formula) -> Formula:
+    """The formula for plain text, in which the imaginary unit is a definition like any other."""
+    if not sp.Tuple(*formula.terms, *formula.definitions.values()).has(sp.I):
+        return formula
+    unit = _Unit(formula.unit)
+    definitions = {name: value.xreplace({sp.I: unit}) for name, value in formula.definitions.items()}
+    terms = tuple(term.xreplace({sp.I: unit}) for term in formula.terms)
+    return replace(formula, terms=terms, definitions={**definitions, unit: sp.I})
 
 
 def in_powers(formula: Formula) -> sp.Expr | None:
@@ -147,8 +170,8 @@ def _order(term: sp.Expr) -> sp.Expr | int:
 
 def _term_key(term: sp.Expr) -> tuple:
     """Alphabetical, with higher powers of a letter first and imaginary terms last."""
-    return sp.I in term.args, *(
-        (_key(base), -exponent.p if exponent.is_Integer else 0)
+    return any(factor is sp.I or isinstance(factor, _Unit) for factor in term.args), *(
+        (_key(base), (exponent.p if isinstance(base, Call) else -exponent.p) if exponent.is_Integer else 0)
         for base, exponent in _powers(term)
         if not (base.is_Number and exponent is sp.S.One)
     )
@@ -161,6 +184,14 @@ def _key(base: sp.Basic) -> tuple:
         return (0, "", ())
     if isinstance(base, _Amplitude):
         return (8, "", ())
+    if isinstance(base, _Unit):
+        return (1, "I", ())
+    if isinstance(base, conjugate):
+        return _key(base.args[0])
+    if isinstance(base, Call):
+        return (6, "Call", (_key(base.args[0]), str(base.args[1])))
+    if isinstance(base, Product):
+        return (7, "", ())
     if base.is_Symbol:
         is_compartment = base.is_nonnegative and base.is_positive is None and not base.is_integer
         rank = 5 if base in (TIME, AGE) else 7 if is_compartment else 3 if base.name[:1].isupper() else 2

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.language import compact
+from seasonal_symbolic.language.compact import is_complex
 from seasonal_symbolic.language.conditions import Condition
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.names import canonical, listed, quoted
@@ -19,17 +21,20 @@ from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.conditions import inequality
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.output.source.languages import LANGUAGES, Language
-from seasonal_symbolic.output.source.printers import coefficients, double
+from seasonal_symbolic.output.source.printers import Printer, coefficients, double, is_input
 from seasonal_symbolic.output.wrap import wrapped
 
 WIDTH = 100
 LONGEST_NAME = 60
 """MATLAB reads 63 characters of a name."""
+HARMONICS = 20_000
+_CUT = f"The sum over all harmonics is cut at {HARMONICS}."
 _LONGEST_SUM = 200
 """Longer sums are added up in parts, since compilers recurse once for each term."""
 _TEST_DIGITS = 8
 _FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.cot, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.gamma)
 _ALLOWED = (sp.Symbol, sp.Rational, sp.Float, sp.Add, sp.Mul, sp.Pow, sp.Abs, sp.Min, sp.Max, *_FUNCTIONS)
+_ALLOWED += (compact.re, compact.conjugate)
 _LACKING = {sp.Integral: "an integral", sp.Sum: "an infinite sum", LargestRoot: "the root of a transcendental equation"}
 
 Values = Mapping[sp.Symbol, sp.Expr]
@@ -65,22 +70,29 @@ def code(
     tests = {sp.Dummy(f"condition_{k}"): each for k, each in enumerate(filter(_is_testable, formula.conditions), 1)}
     steps[-1:-1] = [(symbol, each.expression) for symbol, each in tests.items()]
     nodes = {node for _, value in steps for node in _nodes(value)}
-    assigned = [name for name, _ in steps]
-    left_open = {node for node in nodes if isinstance(node, sp.Symbol | sp.re | sp.im)} - {*arguments, *assigned}
+    assigned, sums = [name for name, _ in steps], [node for node in nodes if isinstance(node, sp.Sum)]
+    indices = {total.limits[0][0] for total in sums}
+    left_open = {node for node in nodes if is_input(node)} - {*arguments, *assigned, *indices}
+    has_complex = sp.I in nodes
     inputs = sorted([*arguments, *sorted(left_open, key=plain)], key=lambda symbol: symbol in defaults)
     has_gamma, has_root = (any(isinstance(node, kind) for node in nodes) for kind in (sp.gamma, LargestRoot))
     name = _identifier(formula.name.replace("R_0", "R0"))
-    names = _identifiers([*inputs, *assigned[:-1]], target, {name, "result", *["gamma"] * has_gamma})
-    printer = target.printer(names | {assigned[-1]: "result"})
+    taken = {name, "result", *["gamma"] * has_gamma, *target.complex_words.split() * has_complex}
+    names = _identifiers([*inputs, *assigned[:-1], *indices], target, taken)
+    printer = target.printer(names | {assigned[-1]: "result"}, has_complex)
     given = {names[symbol]: double(defaults[symbol]) if symbol in defaults else None for symbol in inputs}
-    body = [_assignment(printer.text(symbol), printer.text(value), target) for symbol, value in steps]
+    body = [line for symbol, value in steps for line in _statement(symbol, value, printer, target, has_complex)]
     comparisons = (f"{names[symbol]} {'>' if each.strict else '>='} 0" for symbol, each in tests.items())
     body += ["    " + target.guard.format(comparison) for comparison in comparisons]
     function = [part for line in [*target.opening(name, given), *body, *target.closing] for part in _cut(line, target)]
     helpers = [target.largest_root] * has_root
     parts = [
-        "\n".join(_comment([*_about(formula, name, description, defaults), *_renamed(names, inputs)], target)),
-        "\n".join([*target.imports, *[target.gamma_import] * has_gamma]).strip(),
+        "\n".join(
+            _comment(
+                [*_about(formula, name, description, defaults), *[_CUT] * bool(sums), *_renamed(names, inputs)], target
+            )
+        ),
+        "\n".join([*target.imports, *[target.gamma_import] * has_gamma, *target.complex_imports * has_complex]).strip(),
         *(helpers + ["\n".join(function)] if target.helpers_first else ["\n".join(function)] + helpers),
     ]
     return "\n\n".join(filter(None, parts))
@@ -94,7 +106,10 @@ def _steps(formula: Formula) -> list[Step]:
         sums = (node for node in sp.postorder_traversal(value) if node.is_Add and len(node.args) > _LONGEST_SUM)
         for long in (node for node in sums if node.free_symbols <= value.free_symbols):
             runs = (sp.Add(*long.args[k : k + _LONGEST_SUM]) for k in range(0, len(long.args), _LONGEST_SUM))
-            return add(symbol, value.xreplace({long: sp.Add(*(add(sp.Dummy("part"), run) for run in runs))}))
+            return add(symbol, value.xreplace({long: sp.Add(*(add(_dummy("part", run), run) for run in runs))}))
+        if not isinstance(value, sp.Sum):
+            totals = sorted(value.atoms(sp.Sum), key=sp.default_sort_key)
+            value = value.xreplace({total: add(_dummy("total", total), total) for total in totals})
         steps.append((symbol, value))
         return symbol
 
@@ -103,18 +118,24 @@ def _steps(formula: Formula) -> list[Step]:
     terms = [term * formula.power(order) if order else term for order, term in orders(formula)]
     if len(terms) > 1:
         named = zip(orders(formula), terms, strict=True)
-        terms = [term if term == 1 else add(sp.Dummy(f"order_{order}"), term) for (order, _), term in named]
-    add(sp.Dummy("result"), formula.factor * sp.Add(*terms))
+        terms = [term if term == 1 else add(sp.Dummy(f"order_{order}", real=True), term) for (order, _), term in named]
+    add(sp.Dummy("result", real=True), formula.factor * sp.Add(*terms))
     return steps
+
+
+def _dummy(name: str, value: sp.Expr) -> sp.Dummy:
+    return sp.Dummy(name, real=None if is_complex(value) else True)
 
 
 def _nodes(node: sp.Basic) -> Iterator[sp.Basic]:
     """Every part of the expression, which is refused if a language's own functions cannot compute it."""
     yield node
-    if isinstance(node, sp.re | sp.im) and node.args[0].is_Symbol:
+    if is_input(node):
         return
     parts = coefficients(node) if isinstance(node, LargestRoot) else node.args if isinstance(node, _ALLOWED) else None
-    if parts is None and node not in (sp.pi, sp.E):
+    if isinstance(node, sp.Sum) and len(node.limits) == 1 and not node.function.has(sp.Sum):
+        parts = [node.function]
+    if parts is None and node not in (sp.pi, sp.E, sp.I):
         what = _LACKING.get(type(node)) or quoted(plain(node))
         remedy = "Ask for numeric coefficients (--numeric), or use lambdify in Python."
         raise ModelError(f"the formula holds {what}, which is not written as code", key="code", remedy=remedy)
@@ -149,10 +170,19 @@ def _identifiers(symbols: Iterable[sp.Basic], target: Language, taken: set[str])
     return names
 
 
-def _assignment(name: str, value: str, target: Language) -> str:
-    """Python goes on to the next line only within brackets."""
-    line = "    " + target.assignment.format(name, value)
-    return line if len(line) <= WIDTH else "    " + target.assignment.format(name, f"({value})")
+def _statement(symbol: sp.Symbol, value: sp.Expr, printer: Printer, target: Language, has_complex: bool) -> list[str]:
+    """An assignment, or the loop of a sum. Python goes on to the next line only within brackets."""
+    name = printer.text(symbol)
+    if isinstance(value, sp.Sum):
+        ((index, first, last),) = value.limits
+        parts = {"total": name, "j": printer.text(index), "first": first, "last": min(last, HARMONICS)}
+        return [f"    {line}".format(**parts, term=printer.text(value.function)) for line in target.loop]
+    form, text = (
+        target.complex_assignment * (has_complex and is_complex(value)) or target.assignment,
+        printer.text(value),
+    )
+    line = "    " + form.format(name, text)
+    return [line if len(line) <= WIDTH else "    " + form.format(name, f"({text})")]
 
 
 def _cut(line: str, target: Language) -> list[str]:

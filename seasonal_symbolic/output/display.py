@@ -40,5 +40,6 @@ class Displayed:
 
 def fell_short(result: Any) -> bool:
     """Whether a result failed its checks, or has fewer digits than were asked for."""
-    digits, requested = getattr(result, "digits", None), getattr(result, "requested", None)
+    requested = getattr(result, "requested", None)
+    digits = None if requested is None else getattr(result, "digits", None)
     return not getattr(result, "passed", True) or (digits is not None and requested is not None and digits < requested)

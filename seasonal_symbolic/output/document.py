@@ -26,6 +26,8 @@ class Equation:
     right: sp.Expr | sp.ImmutableMatrix
     relation: str = "="
     """Or "<" or "<=", for a condition."""
+    meaning: str = ""
+    """A few words on what a definition is."""
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,18 @@
 
 What the language lacks is written as a call that no model can contain: ``integral(f, x = 0..infinity)``,
 ``sum(f, j = 1..infinity)``, ``largest_root(f, R)``, ``gamma_function(k)``, ``Re(z)`` and ``Im(z)``.
-The imaginary unit is ``sqrt(-1)``.
+The imaginary unit is ``sqrt(-1)``. A compact formula adds ``conj(z)``, ``harmonic(f, j)``, and for matrices the
+product ``A @ B``, ``inverse(A)``, ``transpose(u)``, ``largest_eigenvalue(A)`` and ``null_vector(A)``.
 """
+
+from typing import Any
 
 import sympy as sp
 
+from seasonal_symbolic.language.compact import Call, Harmonic, Product
+from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import LargestRoot, Tabulated, Window
-from seasonal_symbolic.output.arrange import Power, bound, numeral, quotient, summands
+from seasonal_symbolic.output.arrange import Power, bound, heads, numeral, orders, quotient, summands, with_named_unit
 
 LONGEST_RUN = 500
 """Longer sums are bracketed in runs of this many terms, since recursive parsers overflow on thousands."""
@@ -23,6 +28,11 @@ _FUNCTIONS = {
     "gamma": "gamma_function",
     "re": "Re",
     "im": "Im",
+    "conjugate": "conj",
+    "Inverse": "inverse",
+    "Transpose": "transpose",
+    "Eigenvalue": "largest_eigenvalue",
+    "NullVector": "null_vector",
 }
 
 
@@ -41,7 +51,31 @@ def plain(expression: sp.Basic | sp.ImmutableMatrix) -> str:
         if len(terms) > LONGEST_RUN:
             terms = [f"({signed_sum(terms[k : k + LONGEST_RUN])})" for k in range(0, len(terms), LONGEST_RUN)]
         return signed_sum(terms)
-    return _term(expression) if isinstance(expression, sp.Expr) else _atom(expression)
+    return (
+        _term(expression)
+        if isinstance(expression, sp.Expr) and not isinstance(expression, Product)
+        else _atom(expression)
+    )
+
+
+def written(formula: Formula) -> dict[str, Any]:
+    """The coefficients and the definitions as text. A function's key has its variable, and a matrix is its rows."""
+    formula = with_named_unit(formula)
+
+    def text(value: sp.Basic) -> Any:
+        return [list(map(plain, row)) for row in value.tolist()] if isinstance(value, sp.MatrixBase) else plain(value)
+
+    return {
+        "coefficients": list(map(plain, formula.coefficients)),
+        "definitions": {plain(left): text(right) for left, right, _ in heads(formula)},
+    }
+
+
+def length(formula: Formula) -> int:
+    """The characters in a formula and in its definitions' right sides, spaces aside."""
+    formula = with_named_unit(formula)
+    parts = [formula.factor, *(term for _, term in orders(formula)), *(right for _, right, _ in heads(formula))]
+    return sum(len(plain(part).replace(" ", "")) for part in parts)
 
 
 def signed_sum(terms: list[str]) -> str:
@@ -62,13 +96,13 @@ def _power(power: Power) -> str:
     if exponent is sp.S.Half:
         return f"sqrt({plain(base)})"
     if exponent is sp.S.One:
-        return f"({plain(base)})" if base.is_Add else _atom(base)
+        return f"({plain(base)})" if base.is_Add or isinstance(base, Product) else _atom(base)
     return f"{_operand(base)}^{_operand(exponent)}"
 
 
 def _operand(part: sp.Expr) -> str:
     compound = part.is_Add or part.is_Mul or part.is_Pow or (part.is_Number and not (part.is_Integer and part.p >= 0))
-    return f"({plain(part)})" if compound else _atom(part)
+    return f"({plain(part)})" if compound or isinstance(part, Product) else _atom(part)
 
 
 def _atom(node: sp.Basic) -> str:
@@ -78,6 +112,12 @@ def _atom(node: sp.Basic) -> str:
         return _CONSTANTS[node]
     if node.is_Number:
         return numeral(node)
+    if isinstance(node, Call):
+        return f"{plain(node.args[0])}({_listed(node.args[1:])})"
+    if isinstance(node, Product):
+        return " @ ".join(map(_operand, node.args))
+    if isinstance(node, Harmonic):
+        return f"harmonic({_listed(node.args[:2])})"
     if isinstance(node, Window):
         return f"window({_listed(node.args[:3])})"
     if isinstance(node, Tabulated):

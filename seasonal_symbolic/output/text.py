@@ -8,7 +8,7 @@ from itertools import zip_longest
 import sympy as sp
 
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.output.arrange import has_remainder, in_powers, orders
+from seasonal_symbolic.output.arrange import has_remainder, heads, in_powers, orders, with_named_unit
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.plain import plain, signed_sum
@@ -48,7 +48,7 @@ def _lines(block: Block, width: int) -> list[str]:
         case Equation(left, right):
             return wrapped(f"{_cell(left)} {block.relation} {_cell(right)}", width, _INDENT)
         case Formula():
-            return _series(block, width) + _definitions(block, width)
+            return _series(spelt := with_named_unit(block), width) + _definitions(spelt, width)
         case Table(header, rows):
             return _table(header, rows, width)
         case Figure(path, caption):
@@ -67,7 +67,7 @@ def _series(formula: Formula, width: int) -> list[str]:
         return wrapped(f"{formula.name} = {front}{_multiplier(whole) if front else plain(whole)}", width, _INDENT)
     terms = [_order(term, order, formula) for order, term in orders(formula)]
     if has_remainder(formula):
-        terms.append(f"O({plain(formula.power(len(formula.terms)))})")
+        terms.append(f"O({plain(formula.power(formula.remainder))})")
     if terms in ([], ["1"]):
         return wrapped(f"{formula.name} = {plain(formula.factor) if terms else 0}", width, _INDENT)
     opening, closing = ("", "") if formula.factor == 1 else (f"{_multiplier(formula.factor)} * (", ")")
@@ -91,8 +91,23 @@ def _multiplier(expression: sp.Expr) -> str:
 
 
 def _definitions(formula: Formula, width: int) -> list[str]:
-    rows = [f"  {plain(name)} = {plain(value)}" for name, value in formula.definitions.items()]
-    return ["where", *(line for row in rows for line in wrapped(row, width, " " * 6))] if rows else []
+    """Each meaning follows its definition as a comment, in one column where there is room."""
+    rows = [
+        (
+            [f"  {line}" for line in _matrix(plain(left), right, width - 2)]
+            if isinstance(right, sp.MatrixBase)
+            else wrapped(f"  {plain(left)} = {plain(right)}", width, " " * 6),
+            meaning,
+        )
+        for left, right, meaning in heads(formula)
+    ]
+    column = max((_length(row[-1]) for row, meaning in rows if meaning and _length(row[-1]) <= width // 2), default=0)
+    lines = ["where"] * bool(rows)
+    for (*first, last), meaning in rows:
+        beside = f"{last}{' ' * (column - _length(last))}   # {meaning}" if meaning else last
+        below = [last, *(f"{' ' * 6}# {line}" for line in _paragraph(meaning, width - 8))]
+        lines += [*first, *([beside] if _length(beside) <= width else below)]
+    return lines
 
 
 def _matrix(name: str, matrix: sp.ImmutableMatrix, width: int) -> list[str]:

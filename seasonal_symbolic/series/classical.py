@@ -82,14 +82,14 @@ def _lotka(block: Problem, steps: Steps, values: Values) -> Root:
     matrix = [[written_out(e, own.definitions) for e in row] for row in _next_generation(block, own, UNKNOWN)]
     if all(entry.is_rational_function(UNKNOWN) for row in matrix for entry in row):
         try:
-            determinant = Factored().settle(sp.Add(*_characteristic(matrix, Factored())))
+            determinant = Factored().settle(sp.Add(*characteristic(matrix, Factored())))
             return _largest(sp.numer(determinant), steps, values)
         except NoClosedForm:
             pass
     inner = sp.Dummy("w", real=True)
     radius = matrix[0][0]
     if len(matrix) > 1:
-        coefficients = _characteristic(matrix, Factored())
+        coefficients = characteristic(matrix, Factored())
         radius = LargestRoot(sp.Add(*(c * inner**k for k, c in enumerate(coefficients))), inner)
     edge = abscissa([stage for term in block.terms for stage in term.stages], values)
     return Root(LargestRoot(radius - 1, UNKNOWN, edge), False)
@@ -100,7 +100,7 @@ def _dominant(matrix: _Matrix, steps: Steps, values: Values, letter: str) -> Roo
     if len(matrix) == 1:
         return Root(matrix[0][0])
     try:
-        polynomial = _polynomial(_characteristic(matrix, Factored()))
+        polynomial = _polynomial(characteristic(matrix, Factored()))
         factors = sp.Mul.make_args(sp.numer(Factored().settle(polynomial)))
         positive = sp.Mul(*(factor for factor in factors if letter == "A" or factor.as_base_exp()[0] != UNKNOWN))
         found = _largest(positive, steps, values)
@@ -116,7 +116,7 @@ def _dominant(matrix: _Matrix, steps: Steps, values: Values, letter: str) -> Roo
     if len(matrix) == 2:
         (a, b), (c, d) = named
         return found._replace(value=(a + d + _square_root((a - d) ** 2 + 4 * b * c, steps)) / 2)
-    coefficients = _characteristic([list(map(steps.convert, row)) for row in named], steps)
+    coefficients = characteristic([list(map(steps.convert, row)) for row in named], steps)
     return Root(LargestRoot(_polynomial(list(map(steps.expression, coefficients))), UNKNOWN), False)
 
 
@@ -138,7 +138,7 @@ def _polynomial(coefficients: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Add(*(coefficient * UNKNOWN**power for power, coefficient in enumerate(coefficients)))
 
 
-def _characteristic(matrix: Sequence[Sequence[Scalar]], arithmetic: Arithmetic) -> list[Scalar]:
+def characteristic(matrix: Sequence[Sequence[Scalar]], arithmetic: Arithmetic) -> list[Scalar]:
     """The coefficients of det(z - matrix) from the constant up, by Faddeev and LeVerrier's recursion."""
     places, total, settle = range(len(matrix)), arithmetic.total, arithmetic.settle
     coefficients, product = [arithmetic.number(1)], [list(row) for row in matrix]

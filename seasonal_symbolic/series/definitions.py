@@ -27,6 +27,8 @@ class Definitions(dict[sp.Symbol, sp.Expr]):
         """The names that a closed form keeps, by their values."""
         self.held: set[sp.Symbol] = set()
         """The names that stay even if they are used only once."""
+        self.renamed: dict[sp.Symbol, sp.Symbol] = {}
+        """The names that `tidied` last numbered anew."""
 
     @staticmethod
     def of(formula: Formula) -> "Definitions":
@@ -81,7 +83,7 @@ class Definitions(dict[sp.Symbol, sp.Expr]):
             else:
                 kept[name] = value
         kept = dict(sorted(kept.items(), key=lambda item: any(name in kept for name in _symbols(item[1]))))
-        renamed = self._renumbered(kept)
+        renamed = self.renamed = self._renumbered(kept)
         tidy = {renamed.get(name, name): value.xreplace(renamed) for name, value in kept.items()}
         return [expression.xreplace(rule).xreplace(renamed) for expression in expressions], tidy
 

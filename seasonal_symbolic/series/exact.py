@@ -40,11 +40,7 @@ class Derivation:
         self.block, self.start = aligned(block)
         if self.logarithm:
             self.block = replace(block, gains=block.terms, moves=(), growth=False)
-        classes = [[]] if self.block.growth else self.block.generations()
-        self.exponent, self.inner = sp.Rational(1, len(classes)), self.block
-        if len(classes) > 1:
-            receiving = {term.row for term in self.block.gains}
-            self.inner = self.block.controlling(min(classes, key=lambda rows: len(receiving.intersection(rows))))
+        self.exponent, self.inner = by_generations(self.block)
         root = classical(self.inner, self.steps, values)
         label = "r_0" if self.inner.growth else "T_0" if self.logarithm or self.exponent != 1 else "rho_0"
         self.leading = root.value if root.rational else names.constant(label, root.value)
@@ -88,12 +84,9 @@ class Derivation:
         return max((max(shape.waves) for shape in shapes), default=0), any(shape.windows for shape in shapes)
 
     def require_room(self, order: int, band: int) -> None:
-        """Refuse beforehand a formula with too many terms. One cosine gives about order^3/4, and others more."""
         rows = len({term.row for term in self.inner.gains}) if not self.inner.growth else self.inner.size
         depth = 1 + order // 4 if self.inner.growth and not self.inner.differential else 1
-        if order**3 * rows * depth * max(band**2, 0.1) / 4 > MAX_TERMS:
-            remedy = "Lower it, or use --numeric for the coefficients at the model's values."
-            raise ModelError(f"the exact formula of order {order} would be too large", key="order", remedy=remedy)
+        require_room(order, band, rows * depth)
 
     def _closed(self, terms: Iterable[Value]) -> list[sp.Expr]:
         return closed_forms(list(map(self.steps.expression, terms)), self.steps, self.relation)
@@ -156,6 +149,23 @@ class Derivation:
             return expression
         renamed = expression.xreplace({sp.pi: self.frequency * self.block.period / 2})
         return min(renamed, expression, key=lambda form: sum(abs(n.p) * n.q for n in form.atoms(sp.Rational)))
+
+
+def by_generations(block: Problem) -> tuple[sp.Rational, Problem]:
+    """R as a power of the type number of one class, where infection passes through several in turn."""
+    classes = [[]] if block.growth else block.generations()
+    if len(classes) == 1:
+        return sp.S.One, block
+    receiving = {term.row for term in block.gains}
+    narrowest = min(classes, key=lambda rows: len(receiving.intersection(rows)))
+    return sp.Rational(1, len(classes)), block.controlling(narrowest)
+
+
+def require_room(order: int, band: int, functions: int) -> None:
+    """Refuse beforehand a formula with too many terms. One cosine gives about order^3/4, and others more."""
+    if order**3 * functions * max(band**2, 0.1) / 4 > MAX_TERMS:
+        remedy = "Lower it, or use --numeric for the coefficients at the model's values."
+        raise ModelError(f"the exact formula of order {order} would be too large", key="order", remedy=remedy)
 
 
 def up_to(band: int) -> Spectrum:

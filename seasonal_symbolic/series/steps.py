@@ -12,6 +12,7 @@ import sympy as sp
 from flint import fmpq
 
 from seasonal_symbolic.algebra.rational import factored
+from seasonal_symbolic.language.compact import is_complex
 from seasonal_symbolic.language.formula import times
 from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula
 from seasonal_symbolic.series.definitions import Definitions
@@ -165,11 +166,11 @@ class Steps(Arithmetic):
             return reduce(lambda product, factor: self.settle(product) * factor, map(self.convert, node.args))
         if node.is_Pow and node.exp.is_Integer:
             return self.power(self.convert(node.base), int(node.exp))
-        if not _is_complex(node):
+        if not is_complex(node):
             return self._sum_of_reals(node) if node.is_Add else self._atom(node)
         if node.is_Add:
-            real = sp.Add(*(term for term in node.args if not _is_complex(term)))
-            return self.total(map(self.convert, [real, *filter(_is_complex, node.args)]))
+            real = sp.Add(*(term for term in node.args if not is_complex(term)))
+            return self.total(map(self.convert, [real, *filter(is_complex, node.args)]))
         modulus, re, im = _polar(node)
         return self.convert(modulus) * Value(self, self.convert(re).re, self.convert(im).re)
 
@@ -194,12 +195,6 @@ class Steps(Arithmetic):
         return self._variable(node if plain else self.definitions.constant("C", node))
 
 
-def _is_complex(node: sp.Expr) -> bool:
-    if node.is_Symbol:
-        return not node.is_real
-    return node is sp.I or not isinstance(node, sp.re | sp.im) and any(map(_is_complex, node.args))
-
-
 def _polar(node: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """A complex function of the table of transforms, as a real factor and the two parts of the rest."""
     if node.is_Symbol:
@@ -207,7 +202,7 @@ def _polar(node: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     if isinstance(node, sp.exp):
         re, im = _parts(node.args[0])
         return sp.exp(re), sp.cos(im), sp.sin(im)
-    if node.is_Pow and not _is_complex(node.exp):  # The base is right of the imaginary axis, as s is of the abscissa.
+    if node.is_Pow and not is_complex(node.exp):  # The base is right of the imaginary axis, as s is of the abscissa.
         re, im = _parts(node.base)
         angle = node.exp * sp.atan(factored(im / re))
         return sp.Pow(factored(re**2 + im**2), node.exp / 2), sp.cos(angle), sp.sin(angle)

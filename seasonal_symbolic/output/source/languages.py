@@ -22,6 +22,12 @@ class Language:
     """The line that makes the result NaN unless a comparison holds."""
     closing: Sequence[str]
     largest_root: str
+    loop: Sequence[str]
+    """The lines that add up a term over the harmonics."""
+    complex_words: str
+    """Further identifiers that a function with complex numbers keeps for itself."""
+    complex_assignment: str = ""
+    complex_imports: tuple[str, ...] = ()
     imports: Sequence[str] = ()
     gamma_import: str = ""
     continuation: str = ""
@@ -145,6 +151,8 @@ LANGUAGES = {
         "result = numpy.where({}, result, numpy.nan)[()]",
         ["    return result"],
         _PYTHON_ROOT,
+        ["{total} = 0.0", "for {j} in numpy.arange({first}, {last} + 1.0):", "    {total} = {total} + ({term})"],
+        "",
         imports=["import numpy"],
         gamma_import="import scipy.special",
     ),
@@ -160,6 +168,8 @@ LANGUAGES = {
         "result <- result * ifelse({}, 1, NaN)",
         ["    result", "}"],
         _R_ROOT,
+        ["{total} <- 0", "for ({j} in as.numeric({first}:{last})) {{", "    {total} <- {total} + ({term})", "}}"],
+        "Re Conj",
     ),
     "julia": Language(
         printers.Julia,
@@ -174,6 +184,8 @@ LANGUAGES = {
         "{} || return NaN",
         ["    return result", "end"],
         _JULIA_ROOT,
+        ["{total} = 0.0", "for {j} in {first}.0:{last}", "    {total} += ({term})", "end"],
+        "im real conj",
         gamma_import="using SpecialFunctions: gamma",
     ),
     "matlab": Language(
@@ -189,6 +201,8 @@ LANGUAGES = {
         "result = result + 0./({});",
         ["end"],
         _MATLAB_ROOT,
+        ["{total} = 0;", "for {j} = {first}:{last}", "    {total} = {total} + ({term});", "end"],
+        "real conj",
         continuation=" ...",
         helpers_first=False,
     ),
@@ -207,6 +221,10 @@ LANGUAGES = {
         "if (!({})) return NAN;",
         ["    return result;", "}"],
         _C_ROOT,
+        ["double {total} = 0;", "for (double {j} = {first}; {j} <= {last}; {j}++)", "    {total} += ({term});"],
+        "I complex imaginary creal conj cexp cpow clog",
+        "const double complex {} = {};",
+        ("#include <complex.h>",),
         imports=["#include <math.h>"],
     ),
 }

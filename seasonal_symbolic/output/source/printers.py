@@ -12,6 +12,7 @@ from sympy.printing.octave import OctaveCodePrinter
 from sympy.printing.rcode import RCodePrinter
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language import compact
 from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.output.arrange import Power, Quotient, numeral, quotient, short_decimal, summands
 from seasonal_symbolic.output.plain import signed_sum
@@ -25,17 +26,22 @@ class Printer:
     root = "largest_root({})"
     """The call that takes a polynomial's coefficients, highest power first."""
     times, over = "*", "/"
+    unit, real, conjugate = "1i", "real", "conj"
 
-    def __init__(self, names: Mapping[sp.Basic, str]) -> None:
+    def __init__(self, names: Mapping[sp.Basic, str], has_complex: bool = False) -> None:
         super().__init__({"order": "none"})  # type: ignore[call-arg]
-        self.names = names
+        self.names, self.has_complex = names, has_complex
 
     def text(self, expression: sp.Expr) -> str:
         return self._print(expression)
 
     def _print(self, node: Any, **options: Any) -> str:
-        if isinstance(node, sp.Symbol | sp.re | sp.im):
+        if is_input(node):
             return self.names[node]
+        if node is sp.I:
+            return self.unit
+        if isinstance(node, compact.re | compact.conjugate):
+            return f"{self.real if isinstance(node, sp.re) else self.conjugate}({self._print(*node.args)})"
         if isinstance(node, sp.Float) or isinstance(node, sp.Rational) and max(abs(node.p), node.q) > _LARGEST_INTEGER:
             return double(node)
         if isinstance(node, sp.Rational) and short_decimal(node):
@@ -67,6 +73,8 @@ class Printer:
 
 
 class Python(Printer, NumPyPrinter):
+    unit, real, conjugate = "1j", "numpy.real", "numpy.conj"
+
     def _print_gamma(self, node: sp.gamma) -> str:
         return f"scipy.special.gamma({self._print(node.args[0])})"
 
@@ -79,6 +87,8 @@ class Python(Printer, NumPyPrinter):
 
 
 class R(Printer, RCodePrinter):
+    real, conjugate = "Re", "Conj"
+
     def _print_Min(self, node: sp.Min | sp.Max) -> str:
         return f"p{type(node).__name__.lower()}({', '.join(map(self._print, node.args))})"
 
@@ -89,6 +99,8 @@ class R(Printer, RCodePrinter):
 
 
 class Julia(Printer, JuliaCodePrinter):
+    unit = "im"
+
     def text(self, expression: sp.Expr) -> str:
         """For numbers only: Julia broadcasts the whole function."""
         return super().text(expression).replace(" .* ", " * ").replace(" ./ ", " / ").replace(" .^ ", "^")
@@ -100,13 +112,25 @@ class Matlab(Printer, OctaveCodePrinter):
 
 class C(Printer, C99CodePrinter):
     root = "largest_root((double[]){{{}}}, {}, INFINITY)"
+    unit, real = "I", "creal"
 
-    def __init__(self, names: Mapping[sp.Basic, str]) -> None:
-        super().__init__(names)
+    def __init__(self, names: Mapping[sp.Basic, str], has_complex: bool = False) -> None:
+        super().__init__(names, has_complex)
         self.math_macros: dict[sp.Expr, str] = {}  # M_SQRT2 and its like are not standard C.
+
+    def _print(self, node: Any, **options: Any) -> str:
+        """C has its own function for each complex argument."""
+        if isinstance(node, sp.Pow | sp.exp | sp.log) and self.has_complex and compact.is_complex(node):
+            return f"c{type(node).__name__.lower()}({', '.join(map(self._print, node.args))})"
+        return super()._print(node, **options)
 
     def _print_Pi(self, node: sp.Expr) -> str:
         return repr(math.pi)
+
+
+def is_input(node: Any) -> bool:
+    """Whether it is a name, or a part of a complex name that the real form leaves open."""
+    return isinstance(node, sp.Symbol) or type(node) in (sp.re, sp.im) and node.args[0].is_Symbol
 
 
 def double(number: sp.Expr) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
+from seasonal_symbolic.language import compact
 from seasonal_symbolic.language.nodes import LargestRoot, Tabulated, Window
 from seasonal_symbolic.output.arrange import Power, Quotient, bound, numeral, quotient, summands
 from seasonal_symbolic.output.plain import plain
@@ -15,9 +16,10 @@ PLUS, MINUS, NEGATIVE = Box(" + ", 12.3), Box(" - ", 12.3), Box("-", 7.8)
 EQUALS, COMMA, THIN, SPACE = Box(" = ", 13.4), Box(", ", 4.5), Box(r"\,", 1.7), Box(" ", 0)
 
 _CONSTANTS = {sp.E: r"\mathrm{e}", sp.I: r"\mathrm{i}", sp.pi: r"\pi", sp.oo: r"\infty", sp.zoo: r"\infty"}
-_BUILT_IN = {"exp", "log", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "min", "max", "arctan"}
+_BUILT_IN = {"exp", "log", "sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "min", "max", "arctan", "ker"}
 _RENAMED = {"atan": "arctan", "Min": "min", "Max": "max", "re": "Re", "im": "Im", "Survival": "survival"}
 _RENAMED |= {"Density": "density", "Window": "window", "Abs": "abs", "gamma": "Gamma", "LargestRoot": "maxroot"}
+_RENAMED |= {"NullVector": "ker"}
 _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}
 _SHORT_EXPONENT = 70.0
 
@@ -82,7 +84,11 @@ class Setter:
             return Box(rf"\sqrt{{{inner.tex}}}", inner.width + 11, inner.tall)
         if exponent is sp.S.One:
             return bracketed(self.box(base)) if base.is_Add else self.atom(base)
-        simple = (base.is_Atom and not base.is_Number) or (base.is_Integer and base.p > 0)
+        simple = (
+            isinstance(base, compact.Call | compact.Abs | compact.conjugate)
+            or (base.is_Atom and not base.is_Number)
+            or (base.is_Integer and base.p > 0)
+        )
         return raised(self.atom(base) if simple else bracketed(self.box(base)), self.exponent(exponent))
 
     def exponent(self, exponent: sp.Expr) -> Box:
@@ -110,9 +116,24 @@ class Setter:
             )
         if isinstance(node, sp.Abs):
             inner = self.box(node.args[0])
-            return Box(rf"\left\lvert {inner.tex}\right\rvert ", inner.width + 10.2, inner.tall)
+            bars = (r"\left\lvert ", r"\right\rvert ") if inner.tall or not isinstance(node, compact.Abs) else "||"
+            return Box(inner.tex.join(bars), inner.width + 10.2, inner.tall)
         if isinstance(node, sp.exp) and not (inner := self.box(node.exp)).tall and inner.width < _SHORT_EXPONENT:
             return raised(self.atom(sp.E), inner)
+        if isinstance(node, compact.conjugate):
+            inner = self.box(node.args[0])
+            return inner._replace(tex=rf"\overline{{{inner.tex}}}")
+        if isinstance(node, compact.Product):
+            return join(
+                (self.box(f) if f.is_Function or f.is_Atom else bracketed(self.box(f)) for f in node.args), SPACE
+            )
+        if isinstance(node, compact.Inverse | compact.Transpose):
+            mark = Box("-1", 12.8) if isinstance(node, compact.Inverse) else Box(r"\top", 7.8)
+            return raised(self.atom(*node.args) if node.args[0].is_Symbol else bracketed(self.box(*node.args)), mark)
+        if isinstance(node, compact.Harmonic):
+            inner, index = map(self.box, node.args[:2])
+            width = inner.width + SCRIPT * index.width + 10
+            return Box(rf"\langle {inner.tex}\rangle_{{{index.tex}}}", width, inner.tall)
         head, arguments, tail = self.call(node)
         inner = join(map(self.box, arguments), COMMA)
         if isinstance(node, sp.Integral | sp.Sum) and not arguments[0].is_Add and inner.tex[0] != "-":
@@ -126,6 +147,12 @@ class Setter:
             return self._ranging(node)
         if isinstance(node, Tabulated):
             return self.name(node.args[0].name), node.args[1:2], nothing
+        if isinstance(node, compact.Call):
+            return self.box(node.args[0]), node.args[1:], nothing
+        if isinstance(node, compact.Harmonic):
+            return operator("harmonic"), node.args[:2], nothing
+        if isinstance(node, compact.Eigenvalue):
+            return Box(r"\lambda_{\max}", 22.0), node.args, nothing
         if isinstance(node, sp.core.function.AppliedUndef):
             return self.name(node.name), node.args, nothing
         if isinstance(node, LargestRoot):

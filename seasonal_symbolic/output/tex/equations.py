@@ -1,19 +1,23 @@
 """Equations, matrices and series as the rows of an alignment."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import Tabulated
-from seasonal_symbolic.output.arrange import Quotient, has_remainder, in_powers, orders, quotient
+from seasonal_symbolic.output.arrange import Quotient, has_remainder, heads, in_powers, orders, quotient
 from seasonal_symbolic.output.document import Block, Cell, Equation, Table
 from seasonal_symbolic.output.tex.boxes import COMMA, EQUALS, PLUS, THIN, Setter, bracketed, join, number, sign
 from seasonal_symbolic.output.tex.lines import Breaker, Piece
 from seasonal_symbolic.output.tex.names import Box, as_text
+from seasonal_symbolic.output.tex.prose import prose
 from seasonal_symbolic.output.tex.words import text_width
 
 _OPEN, _CLOSE = Box(r"\biggl[", 5.3), Box(r"\biggr]", 5.3)
+_QUAD = Box(r"\quad ", 10.0)
 _WIDEST_LEFT = 110.0
 _INDENT = 22.0
 """The room taken by the equals sign or the indentation, with a margin for the estimates."""
@@ -24,8 +28,8 @@ def setter_for(blocks: Iterable[Block], *, web: bool = False) -> Setter:
     """A setter that knows every name in the blocks, and so keeps them apart."""
     names: set[str] = set()
     for part in (part for block in blocks for part in _contents(block) if isinstance(part, sp.Basic)):
-        for node in part.atoms(sp.Symbol, Tabulated):
-            names.add(node.name if node.is_Symbol else node.args[0].name)
+        for node in part.atoms(sp.Symbol, Tabulated, AppliedUndef):
+            names.add(node.args[0].name if isinstance(node, Tabulated) else node.name)
     return Setter(sorted(names), web=web)
 
 
@@ -34,14 +38,14 @@ def equation_rows(equations: Sequence[Equation], setter: Setter, width: float) -
     lefts = [_left(equation.left, setter) for equation in equations]
     if all(left.width <= _WIDEST_LEFT for left in lefts):
         breaker = Breaker(setter, width - max(left.width for left in lefts) - _INDENT)
-        sides = (_sides(left, equation.right, breaker) for left, equation in zip(lefts, equations, strict=True))
+        sides = (_sides(left, equation, breaker) for left, equation in zip(lefts, equations, strict=True))
         groups = zip(sides, equations, strict=True)
         return [row for group, each in groups for left, lines in group for row in _rows(left, lines, each.relation)]
     breaker = Breaker(setter, width - _INDENT)
     rows = []
     for equation in equations:
         rows += [f"&{line}" for line in breaker.lines(_left_pieces(equation.left, breaker))]
-        for left, lines in _sides(Box("", 0), equation.right, breaker):
+        for left, lines in _sides(Box("", 0), equation, breaker):
             rows += _rows(left, lines, equation.relation)
     return rows
 
@@ -69,13 +73,13 @@ def _series(formula: Formula, breaker: Breaker) -> list[Piece]:
         first, *rest = _order(term, formula.power(order), breaker, first=not pieces)
         pieces += [first._replace(new_line=bool(rest and pieces)), *rest]
     if has_remainder(formula):
-        remainder = join([Box("O", 8.0), bracketed(breaker.setter.box(formula.power(len(formula.terms))))])
+        remainder = join([Box("O", 8.0), bracketed(breaker.setter.box(formula.power(formula.remainder)))])
         pieces += breaker.prefixed(PLUS, [Piece(remainder)]) if pieces else [Piece(remainder)]
     return pieces
 
 
 def definition_rows(formula: Formula, setter: Setter, width: float) -> list[str]:
-    equations = [Equation(name, value) for name, value in formula.definitions.items()]
+    equations = [Equation(left, right, meaning=meaning) for left, right, meaning in heads(formula)]
     return equation_rows(equations, setter, width) if equations else []
 
 
@@ -114,12 +118,20 @@ def _left_pieces(left: Cell, breaker: Breaker) -> list[Piece]:
     return [Piece(as_text(part, breaker.setter.web), Box(r"\ ", 3.4)) for word in words for part in word.split()]
 
 
-def _sides(left: Box, right: sp.Basic, breaker: Breaker) -> Iterator[tuple[Box, list[str]]]:
+def _meaning(text: str, breaker: Breaker) -> list[Piece]:
+    """A few words in brackets, cut into runs that fit a line."""
+    setter, runs = breaker.setter, textwrap.wrap(f"({text})", max(8, int(breaker.width / 6))) if text else []
+    boxes = (as_text(run.strip("()"), True) if setter.web else prose(run, setter) for run in runs)
+    return [Piece(Box(box.tex if setter.web else rf"\text{{{box.tex}}}", box.width), _QUAD) for box in boxes]
+
+
+def _sides(left: Box, equation: Equation, breaker: Breaker) -> Iterator[tuple[Box, list[str]]]:
     """A matrix that does not fit is given by its entries that are not zero."""
+    right, meaning = equation.right, _meaning(equation.meaning, breaker)
     if not isinstance(right, sp.MatrixBase):
-        yield left, breaker.lines(breaker.pieces(sp.sympify(right, strict=True)))
+        yield left, breaker.lines([*breaker.pieces(sp.sympify(right, strict=True)), *meaning])
     elif (grid := _grid(right, breaker.setter)) and grid.width <= breaker.width:
-        yield left, [grid.tex]
+        yield left, breaker.lines([Piece(grid), *meaning])
     else:
         lines = [rf"\text{{the }} {right.rows} \times {right.cols} \text{{ matrix with nonzero entries}}"]
         for (i, j), entry in sorted(right.todok().items()):
@@ -127,7 +139,7 @@ def _sides(left: Box, right: sp.Basic, breaker: Breaker) -> Iterator[tuple[Box, 
             inner = Breaker(breaker.setter, breaker.width - place.width - EQUALS.width)
             first, *rest = inner.lines(inner.pieces(entry))
             lines += [place.tex + first, *(rf"\quad {line}" for line in rest)]
-        yield left, lines
+        yield left, lines + breaker.lines(meaning)
 
 
 def _grid(matrix: sp.ImmutableMatrix, setter: Setter) -> Box | None:
