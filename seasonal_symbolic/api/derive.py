@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import sympy as sp
 
@@ -80,6 +80,15 @@ class Series(Approximation):
     def _real(self) -> "Series":
         return self if self._forms is None or self._is_compact else self._forms.real
 
+    def code(self, language: str) -> str:
+        """The formula as a function in "python", "r", "julia", "matlab" or "c": in the real form if need be."""
+        try:
+            return super().code(language)
+        except ModelError:
+            if self._real is self or self._real.requested:
+                raise
+            return self._real.code(language)
+
     def pade(self, m: int, n: int) -> Approximation:
         """The Padé approximant of degree m over degree n, which often holds beyond the radius of convergence.
 
@@ -93,10 +102,10 @@ class Series(Approximation):
             m, n = (check_count(degree, "pade", 0, MAX_DEGREE) for degree in (m, n))
             if m + n > self.order:
                 raise ModelError(f"degrees {m}/{n} need order {m + n}", key="pade", remedy="Derive to that order.")
-            source = self._real
-            if self.digits is not None and self.digits == self.requested:  # Solving for the denominator loses digits.
-                source = _in_decimals(quantity, m + n, self.digits + _PADE_GUARD + 2 * n)
-            formula, top, bottom = pade(source.formula, m, n, source.digits, self.digits)
+            source = real = self._forms.real if self._forms else self
+            if real.digits is not None and real.digits == real.requested:  # Solving for the denominator loses digits.
+                source = _in_decimals(quantity, m + n, real.digits + _PADE_GUARD + 2 * n)
+            formula, top, bottom = pade(source.formula, m, n, source.digits, real.digits)
         meaning = f"This is the Padé approximant of degrees {m}/{n}."
         return Approximation(formula, _quantity=quantity, _meaning=meaning, _above=top, _bottom=bottom)
 
@@ -112,7 +121,9 @@ class Series(Approximation):
         with self._exactly("`sensitivity` gives the numbers."):
             if symbol not in quantity.model.parameters or symbol in quantity.model.pinned:
                 raise NoFormula(f"{symbol} is not a parameter that the formula keeps")
-            formula = sensitivity(self.formula, symbol, relative=not quantity.growth)
+            formula = sensitivity(
+                (self._forms.real if self._forms else self).formula, symbol, relative=not quantity.growth
+            )
         name = quantity.name
         index = f"{symbol} d{name}/d{symbol}" if quantity.growth else f"({symbol}/{name}) d{name}/d{symbol}"
         return Derived(formula, _quantity=quantity, _meaning=f"This is {index}, with the other parameters fixed.")
@@ -204,7 +215,7 @@ class Series(Approximation):
     def _exactly(self, remedy: str) -> Iterator[None]:
         with located(file=self._quantity.model.source):
             try:
-                if self.digits is not None:
+                if (self._forms.real if self._forms else self).digits is not None:
                     raise NoFormula("the coefficients are decimals")
                 yield
             except NoFormula as reason:
@@ -219,7 +230,7 @@ def derive(
     digits: int = 15,
     type: Types = None,
     growth: bool = False,
-    form: Literal["real", "compact"] | None = None,
+    form: str | None = None,
 ) -> Series:
     """R0 as a series in the seasonal amplitude through `order`, with the parameters kept as symbols.
 

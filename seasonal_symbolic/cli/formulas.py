@@ -56,6 +56,8 @@ def derive(
     """Derive R0 as a series in the seasonal amplitude."""
     at_most_one(latex=latex, code=code, json=json)
     at_most_one(pade=pade, sensitivity=sensitivity, eigenfunction=eigenfunction, reproductive_value=reproductive_value)
+    others = {"pade": pade, "sensitivity": sensitivity, "eigenfunction": eigenfunction}
+    at_most_one(form=form == "compact", reproductive_value=reproductive_value, **others)
     only_with("--eigenfunction or --reproductive-value", eigenfunction or reproductive_value, of=of)
     if code is not None:
         from seasonal_symbolic.output.code import language_named
@@ -65,6 +67,8 @@ def derive(
     if order is None:
         order = sum(degrees) if degrees else _ORDER
     model = load(source, settings)
+    if form is None and (degrees or sensitivity is not None or eigenfunction or reproductive_value) and not numeric:
+        form = "real"
     result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth, form=form)
     if degrees:
         result = series.pade(*degrees)

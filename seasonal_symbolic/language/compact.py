@@ -4,6 +4,7 @@ SymPy leaves each of these nodes as it is written. A matrix or a vector is a pla
 so that only `Product` keeps an order. `series.compact.lowering` turns them all into what `Program` evaluates.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -77,6 +78,7 @@ class NullVector(_AsWritten):
 MATRIX_NODES = (Product, Inverse, Transpose, Eigenvalue, NullVector, sp.ImmutableMatrix)
 
 
+@lru_cache(maxsize=2**16)
 def is_complex(node: sp.Basic) -> bool:
     """Whether the value may have an imaginary part. A name that is not marked as real has one."""
     if node.is_Symbol:

@@ -53,7 +53,7 @@ class Words:
     @cached_property
     def _patterns(self) -> list[tuple[sp.Expr, sp.Expr]]:
         """The largest first, since it may hold the others. A plain number or name is not told from its like."""
-        useful = {value: name for name, value in reversed(self.values.items()) if value.free_symbols and value.args}
+        useful = {value: name for name, value in [*self.values.items()][::-1] if value.free_symbols and value.args}
         return sorted(((name, value) for value, name in useful.items()), key=lambda pair: -size(pair[1]))
 
     @cached_property

@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
@@ -33,8 +34,8 @@ _LONGEST_SUM = 200
 """Longer sums are added up in parts, since compilers recurse once for each term."""
 _TEST_DIGITS = 8
 _FUNCTIONS = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.cot, sp.atan, sp.sinh, sp.cosh, sp.tanh, sp.gamma)
-_ALLOWED = (sp.Symbol, sp.Rational, sp.Float, sp.Add, sp.Mul, sp.Pow, sp.Abs, sp.Min, sp.Max, *_FUNCTIONS)
-_ALLOWED += (compact.re, compact.conjugate)
+_PARTS = (compact.re, compact.conjugate)
+_ALLOWED = (sp.Symbol, sp.Rational, sp.Float, sp.Add, sp.Mul, sp.Pow, sp.Abs, sp.Min, sp.Max, *_FUNCTIONS, *_PARTS)
 _LACKING = {sp.Integral: "an integral", sp.Sum: "an infinite sum", LargestRoot: "the root of a transcendental equation"}
 
 Values = Mapping[sp.Symbol, sp.Expr]
@@ -202,14 +203,28 @@ def _about(formula: Formula, name: str, description: str, defaults: Values) -> l
 def _test_value(formula: Formula, defaults: Values) -> str:
     """The value that the code should give, and a warning if doubles do not reach it."""
     try:
-        program = Program([formula.expr], formula.definitions)
-        (value,) = run(program, defaults, 2 * _TEST_DIGITS)
+        (value,) = run(Program([formula.expr], formula.definitions), defaults, 2 * _TEST_DIGITS)
     except (ModelError, PrecisionError):
         return ""
-    rounded = complex(program.floats(float_values(defaults))[0]).real
+    rounded = _in_doubles(formula, defaults)
     reached = abs(rounded) < float("inf") and (rounded == value or agreeing_digits(rounded, value) >= _TEST_DIGITS - 1)
     warning = "" if reached else " WARNING: double precision does not reach it there. Use lambdify in Python."
     return f"At the model's values the formula is {decimal(value, _TEST_DIGITS)}.{warning}"
+
+
+def _in_doubles(formula: Formula, defaults: Values) -> float:
+    """What the code computes, with each sum cut where its loop ends."""
+    environment: dict = dict(float_values(defaults))
+    for symbol, value in _steps(formula) if formula.expr.has(sp.Sum) else ():
+        if isinstance(value, sp.Sum):
+            ((index, first, last),) = value.limits
+            indices = np.arange(float(first), float(min(last, HARMONICS)) + 1)
+            environment[symbol] = np.sum(Program([value.function]).floats(environment | {index: indices})[0])
+        else:
+            environment[symbol] = Program([value]).floats(environment)[0]
+    if formula.expr.has(sp.Sum):
+        return complex(environment[symbol]).real
+    return complex(Program([formula.expr], formula.definitions).floats(environment)[0]).real
 
 
 def _renamed(names: Mapping[sp.Basic, str], inputs: Sequence[sp.Basic]) -> list[str]:

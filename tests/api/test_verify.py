@@ -63,9 +63,9 @@ def test_other_quantities_orders_and_digits(name, options, quick):
 def spoil_series(monkeypatch, order, error):
     def derive(*arguments, **options):
         series = ss.derive(*arguments, **options)
-        terms = list(series.formula.terms)
+        terms = list(series.printed.terms)
         terms[order] += error * (terms[order] or 1)
-        return replace(series, formula=replace(series.formula, terms=tuple(terms)))
+        return replace(series, printed=replace(series.printed, terms=tuple(terms)))
 
     monkeypatch.setattr(verify, "derive", derive)
 

@@ -159,7 +159,7 @@ def test_a_description_stays_in_the_comment():
     ("expression", "words"),
     [
         (sp.Integral(sp.exp(-(z**a)), (z, 0, sp.oo)), "an integral"),
-        (sp.Sum(1 / (a + z**2), (z, 1, sp.oo)), "an infinite sum"),
+        (sp.Sum(1 / (a + z**2 + b**4), (z, 1, sp.oo), (b, 1, sp.oo)), "an infinite sum"),
         (LargestRoot(a * sp.exp(-z) - z, z, -sp.S.One), "transcendental"),
         (sp.polygamma(0, a), "polygamma"),
         (10**400 * a, "beyond double precision"),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, cast
 
 import sympy as sp
@@ -14,7 +14,7 @@ from seasonal_symbolic.language.conditions import assume, recording
 from seasonal_symbolic.language.formula import Formula, size
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.language.words import Words
-from seasonal_symbolic.output.plain import length
+from seasonal_symbolic.output.plain import length, plain
 from seasonal_symbolic.problem.problem import Problem, Values
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.compact.glossary import Glossary
@@ -95,10 +95,10 @@ def shortest(
         attempt(Loop)
         if order and isinstance(loop := found[0].system, Loop) and loop.may_close:
             attempt(ClosedLoop)
-    if not found or min(each.length for each in found) > _LONGEST_IN_SCALARS:
+    if not found or block.size > 2 and min(each.system_length for each in found) > _LONGEST_IN_SCALARS:
         with suppress(*[NoFormula] * bool(found)):
             attempt(Matrices)
-    return min(found, key=lambda each: each.length * _PRICES.get(type(each.system), 1))
+    return found[0] if len(found) == 1 else min(found, key=lambda each: each.length * _PRICES.get(type(each.system), 1))
 
 
 def _leading(block: Problem, names: Glossary, values: Values) -> sp.Expr:
@@ -161,9 +161,16 @@ class Compact:
             assume(written_out(each.expression, self.names), each.choice, strict=each.strict)
         return self
 
-    @property
+    @cached_property
     def length(self) -> int:
         return length(self.formula(""))
+
+    @property
+    def system_length(self) -> int:
+        """That of the formula, or at a high order that of its functions alone."""
+        if self.order <= _LAST_ORDER_COMPARED:
+            return self.length
+        return sum(len(plain(value.expr)) for value in self.names.values() if isinstance(value, sp.Lambda))
 
     def formula(self, name: str) -> Formula:
         (first, *later), definitions, meanings = self.names.explained([self.first, *self.later])
@@ -205,7 +212,9 @@ class Compact:
 
     def _terms(self, orders_of: Callable[[sp.Expr], Orders], place: Callable[[int], sp.Expr], most: int | None) -> list:
         reduced: Reduced = self.reduced
-        letters = Letters(partial(self._named, most), reduced.matrices, reduced.columns)
+        letters = Letters(
+            partial(self._named, most), reduced.matrices, reduced.columns, self.order <= _LAST_ORDER_COMPARED
+        )
 
         def spread(value: sp.Expr) -> Value:
             """Shares are multiplied out, so that they add up to 1."""
@@ -217,7 +226,8 @@ class Compact:
         def at(k: int) -> Mapping[Any, Mapping[Any, Value]]:
             return {c: {p: spread(e) for p, e in row.items() if e != 0} for c, row in reduced.at(place(k)).items()}
 
-        right, left = ({key: spread(value) for key, value in side.items()} for side in (reduced.right, reduced.left))
+        right = {channel: spread(value) for channel, value in reduced.right.items()}
+        left = {row: spread(value) for row, value in reduced.left.items()}
         expansion = cast(Expansion, Seasons(self.inner, letters, self.order, orders_of))
         nu = [step.nu for step in Recursion(Response(right, left, at, reduced.pencil), expansion)]
         return nu if self.inner.growth else list(raised(nu, -self.exponent, letters))

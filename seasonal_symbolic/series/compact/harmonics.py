@@ -65,13 +65,15 @@ class Spectra:
         self.subjects: dict[sp.Expr, str] = {}
         self._stems: dict[sp.Expr, str] = {}
         self._rest, self._frequency = resting(block), frequency
-        shapes = [harmonics(shape, block.period) for shape in shapes_of(block)]
+        leaves = list(shapes_of(block))
+        shapes = [harmonics(leaf, block.period) for leaf in leaves]
         self.switched = None in shapes
-        self.band = max((max(shape) for shape in shapes if shape), default=0)
+        waves = (shape or Shape(leaf, block.period, values).waves for leaf, shape in zip(leaves, shapes, strict=True))
+        self.band = max(map(max, waves), default=0)
         if self.switched and (order > 2 or block.state):
             raise NoFormula("a season with infinitely many harmonics has a formula through order 2 only")
         self._letters = Letters(self._step)
-        space = RealSpace(self._letters, self._waves)
+        space: Space = RealSpace(self._letters, self._waves)
         if self.switched:  # Then a function is one expression in time, which stands in the place of its mean.
             space = Space(_Expressions(), lambda expression: {0: expression})
         self._expansion = Expansion(
@@ -109,6 +111,8 @@ class Spectra:
             return self._named(factor, _simplest(constant * waves.get(int(j), sp.S.Zero)), int(j), k)
         if waves is not None:
             return sp.S.Zero
+        if max(Shape(shape, period, self.values).waves) > self.band:
+            raise NoFormula("a window is multiplied by another season")
         shown = self.names.words.folded(shape)
         if j == 0:
             mean = Shape(shape, period, self.values).coefficient(0)

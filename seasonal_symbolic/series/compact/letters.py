@@ -69,8 +69,10 @@ class Value:
 class Letters(Arithmetic):
     """`matrices` are the names that do not commute, and `columns` those of them that are vectors."""
 
-    def __init__(self, namer: Namer, matrices: Iterable[sp.Expr] = (), columns: Iterable[sp.Expr] = ()) -> None:
-        self.namer, self.columns = namer, set(columns)
+    def __init__(
+        self, namer: Namer, matrices: Iterable[sp.Expr] = (), columns: Iterable[sp.Expr] = (), gather: bool = True
+    ) -> None:
+        self.namer, self.columns, self.gather = namer, set(columns), gather
         self.matrices = {*matrices, *self.columns}
 
     def settle(self, value: Value, label: str = "") -> Value:
@@ -123,7 +125,7 @@ class Letters(Arithmetic):
     def expression(self, value: Value) -> sp.Expr:
         """The shortest of a few ways to gather the terms."""
         terms = [number * product * _word(word) for (product, word), number in value.terms.items()]
-        if len(terms) > _MOST_GATHERED:
+        if len(terms) > _MOST_GATHERED or not self.gather:
             return sp.Add(*terms)
         return min((_gathered(terms, inside) for inside in (False, True)), key=size)
 

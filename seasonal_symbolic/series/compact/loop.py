@@ -243,7 +243,7 @@ class Loop:
         falls = sp.denom(sp.together(lotka)) == 1 and acyclic == self.block.size
         stages = [stage for term in self.block.terms for stage in term.stages]
         if falls and self.block.differential and self.block.size > 2 and not stages:
-            edge = Max(*dict.fromkeys(-rate for rate in self.paths.exits))
+            edge = Max(*dict.fromkeys(-rate for rate in self.paths.exits if rate is not None))
             value = LargestRoot(lotka.xreplace({self.variable: UNKNOWN}) - 1, UNKNOWN, edge)
         else:
             value = classical(self.block, Steps(self.names), values).value

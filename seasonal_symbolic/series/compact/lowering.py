@@ -93,7 +93,8 @@ class _Lowering(Arithmetic):
             label = f"{name.name}_{argument}" if argument.is_Integer else name.name
             return self.settle(found, label) if isinstance(found, sp.Expr) else found
         if isinstance(node, Harmonic):
-            return self.value(Shape(*node.args[2:], self.values).coefficient(node.args[1]))
+            _, j, season, period = node.args
+            return self.value(Shape(season, period, self.values).coefficient(j))
         if node.is_Pow and isinstance(node.base, nodes.Abs):  # To `Program`, abs is a function of real numbers.
             z = self.value(*node.base.args)
             return nodes.re(z * nodes.conjugate(z)) ** (node.exp / 2)
@@ -117,7 +118,7 @@ class _Lowering(Arithmetic):
             result = self._rows(parts[-1])
             for part in reversed(parts[:-1]):
                 result = self._solved(part[0], result) if isinstance(part, tuple) else self._times(part, result)
-            return result[0][0] if len(result) == len(result[0]) == 1 else result
+            return result[0][0] if isinstance(node.args[0], nodes.Transpose) else result
         parts = list(map(self._rows, parts))
         if isinstance(node, Inverse):
             return (parts[0],)
