@@ -18,8 +18,9 @@ from seasonal_symbolic.model import sites
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import missing
 from seasonal_symbolic.output.characters import printable
-from seasonal_symbolic.tables.cells import Row, Sheet, read_sheet
+from seasonal_symbolic.tables.cells import read_sheet
 from seasonal_symbolic.tables.numerals import is_number, numbers
+from seasonal_symbolic.tables.sheet import Row, Sheet
 
 MAX_POINTS = 2_000_000
 

@@ -79,7 +79,7 @@ def _answers(problem: Problem, points: Points, digits: int, search: Search | Non
     pending = np.flatnonzero(valid & np.isnan(values) & (equations is not None or by_waves & ~tried))
     for rows, season, orbit in _seasons(problem, equations, points, pending, search):
         good = validate.valid_seasons(problem, season) & (orbit.found if orbit else True)
-        quiet = season.noise().max(axis=1) < 1e-8
+        quiet = (season.noise()[: len(means)] < 1e-8).all(axis=(0, 2))
         for expression, mean in zip(means, season.means(), strict=False):
             means[expression][rows] = np.where(quiet, mean, np.nan)
         waves = good & ~tried[rows] & (season.detail <= fourier_batch.MAX_DETAIL)

@@ -1,25 +1,40 @@
 """What the numeric functions share: which number of which model is meant, and how it is shown."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from seasonal_symbolic.analysis.question import Question
-from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.formula import Formula, size
+from seasonal_symbolic.language.words import Words
+from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
+from seasonal_symbolic.model.model import words
 from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, decimal
 from seasonal_symbolic.output.document import Block, Heading
 from seasonal_symbolic.problem.reduce import convention
 from seasonal_symbolic.solvers import choose
 
 GUARD_DIGITS = 2
+_SHORT_LEVEL = 8
+"""A disease-free value that is no larger than this is written out."""
 AVERAGED = "The time-averaged model, with each rate of the linearised model at its mean,"
 
 
 @dataclass(frozen=True)
 class Quantity(Question):
     """A question, with the words in which its answer is shown."""
+
+    @cached_property
+    def words(self) -> Words:
+        """The user's definitions, and the disease-free values of the compartments, by name."""
+        own, model = words(self.model), self.model
+        free = linearise(model).disease_free if isinstance(model.structure, Equations) else {}
+        levels = {x: value for x, value in free.items() if size(value) > _SHORT_LEVEL}
+        meanings = {x: f"{x} without disease" for x in levels}
+        return Words({**own.values, **levels}, meanings)
 
     @property
     def symbol(self) -> str:

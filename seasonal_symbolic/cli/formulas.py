@@ -34,6 +34,9 @@ def derive(
     ] = None,
     numeric: Annotated[bool, Option("--numeric", help="Give the coefficients at the model's values.")] = False,
     digits: Digits = 15,
+    form: Annotated[
+        str | None, Option(metavar="real|compact", help="The form of the formula.  [default: the shorter]")
+    ] = None,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, which needs amsmath only.")] = False,
     code: Annotated[
         str | None, Option(metavar="LANGUAGE", help="Print a function in python, r, julia, matlab or c.")
@@ -53,6 +56,8 @@ def derive(
     """Derive R0 as a series in the seasonal amplitude."""
     at_most_one(latex=latex, code=code, json=json)
     at_most_one(pade=pade, sensitivity=sensitivity, eigenfunction=eigenfunction, reproductive_value=reproductive_value)
+    others = {"pade": pade, "sensitivity": sensitivity, "eigenfunction": eigenfunction}
+    at_most_one(form=form == "compact", reproductive_value=reproductive_value, **others)
     only_with("--eigenfunction or --reproductive-value", eigenfunction or reproductive_value, of=of)
     if code is not None:
         from seasonal_symbolic.output.code import language_named
@@ -62,7 +67,9 @@ def derive(
     if order is None:
         order = sum(degrees) if degrees else _ORDER
     model = load(source, settings)
-    result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth)
+    if form is None and (degrees or sensitivity is not None or eigenfunction or reproductive_value) and not numeric:
+        form = "real"
+    result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth, form=form)
     if degrees:
         result = series.pade(*degrees)
     elif sensitivity is not None:

@@ -59,7 +59,7 @@ class _Heights:
         self._middles, self._constant = spans.middle[0].tolist(), dict[int, list[float]]()
         with working(DIGITS):
             self._scalars = self._program.scalars(self._names, known)
-        noisy = season.noise() > _NOISE
+        noisy = (season.noise() > _NOISE).any(axis=0)
         self._noisy = set(spans.locate(season.mesh.middle)[noisy].tolist())
 
     def _inputs(self, moment: Moment) -> list[float]:

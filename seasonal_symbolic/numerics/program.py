@@ -19,6 +19,7 @@ from seasonal_symbolic.language.durations import Density, Survival, explicit
 from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, LargestRoot, Pieces, Tabulated
 from seasonal_symbolic.numerics import limits
 from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, SCALARS, Operations, centre
+from seasonal_symbolic.numerics.integrals import integrate
 from seasonal_symbolic.numerics.precision import to_arb, to_rational, working
 from seasonal_symbolic.numerics.roots import falling_root, largest_real_root, system_root
 
@@ -241,9 +242,7 @@ class _Limit:
         *inner, (variable, low, high) = self.node.limits
         body = self.node.func(self.node.function, *inner) if inner else self.node.function
         if isinstance(self.node, sp.Integral):
-            from seasonal_symbolic.numerics.quadrature import integrate
-
-            return integrate(body, variable, low, high, environment)
+            return integrate(compiled, body, variable, low, high, environment)
         term = _function(body, variable, environment)
         if high == sp.oo:
             exact = _function(body, variable, {symbol: ball.mid() for symbol, ball in environment.items()})

@@ -127,12 +127,12 @@ class Season:
         return self.mesh.times(gauss(count)[0]).ravel()
 
     def noise(self) -> np.ndarray:
-        """On each panel, the largest share of an expression's size by which rounding errors move it."""
+        """The share of its size by which rounding errors move each expression, at each point and on each panel."""
         shares, state = gauss(3)[0], self.track.values(self.mesh.times(gauss(3)[0])) if self.track else {}
         exact = self.values(self.mesh, shares)
         moved = stacked(self.unrolled.floats(self.mesh, self.points.disturbed(), shares, state), exact.shape[1:])
         with np.errstate(all="ignore"):
-            return _worst(abs(moved - exact), abs(exact) + self.size[..., None, None]).max(axis=-1)
+            return _worst(abs(moved - exact)[None], abs(exact) + self.size[..., None, None]).max(axis=-1)
 
     def means(self) -> np.ndarray:
         """As an array (expressions, points)."""

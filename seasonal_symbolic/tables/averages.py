@@ -13,7 +13,6 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import closest, listed, quoted
 from seasonal_symbolic.tables import columns, words
 from seasonal_symbolic.tables.calendar import Calendar, Entry, place
-from seasonal_symbolic.tables.cells import Row, Sheet
 from seasonal_symbolic.tables.columns import Columns
 from seasonal_symbolic.tables.labels import Label, day_and_clock, full_year, label
 from seasonal_symbolic.tables.layout import Table
@@ -21,6 +20,7 @@ from seasonal_symbolic.tables.marks import Value, check_codes, matches, read_val
 from seasonal_symbolic.tables.numerals import is_number, is_value, number, unflagged
 from seasonal_symbolic.tables.options import Options
 from seasonal_symbolic.tables.series import check_one_series, varying
+from seasonal_symbolic.tables.sheet import Row, Sheet
 
 _UNITS = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
 

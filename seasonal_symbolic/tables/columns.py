@@ -9,11 +9,11 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.tables import words
 from seasonal_symbolic.tables.calendar import is_packed
-from seasonal_symbolic.tables.cells import Row
 from seasonal_symbolic.tables.labels import DECIMAL_YEAR, is_calendar, label
 from seasonal_symbolic.tables.layout import Table
 from seasonal_symbolic.tables.numerals import is_value
 from seasonal_symbolic.tables.options import Options
+from seasonal_symbolic.tables.sheet import Row
 
 _ROW_COUNTS = ("", "no", "nr", "id", "index", "row", "unnamed: 0")
 _NUMBER_LIKE = re.compile(r"[-+−<>~≈=(]?\s?[.,]?\d")

@@ -9,11 +9,11 @@ from itertools import takewhile
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import closest, listed, quoted
 from seasonal_symbolic.tables import words
-from seasonal_symbolic.tables.cells import Row, Sheet, check_size
 from seasonal_symbolic.tables.labels import is_calendar, label
 from seasonal_symbolic.tables.months import TOP, spelt_out
 from seasonal_symbolic.tables.numerals import MISSING, is_number, is_value
 from seasonal_symbolic.tables.options import Options
+from seasonal_symbolic.tables.sheet import Row, Sheet, check_size
 
 
 @dataclass

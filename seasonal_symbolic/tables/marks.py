@@ -9,9 +9,9 @@ from typing import NamedTuple
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import listed, quoted
 from seasonal_symbolic.tables import words
-from seasonal_symbolic.tables.cells import Row, Sheet
 from seasonal_symbolic.tables.numerals import MISSING, is_number, number, numbers, unflagged
 from seasonal_symbolic.tables.options import Options, written
+from seasonal_symbolic.tables.sheet import Row, Sheet
 
 _CODE = re.compile(r"9{2,}|9{3,}\d|([678])\1{3,}|3276[678]|6553[45]|2147484|4294967|9223372")
 """The significant digits of a code: a run of one high digit, or the limit of an integer type, at any scale."""

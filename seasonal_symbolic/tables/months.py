@@ -9,10 +9,10 @@ from itertools import filterfalse
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import listed, quoted
 from seasonal_symbolic.tables import words
-from seasonal_symbolic.tables.cells import Row
 from seasonal_symbolic.tables.labels import is_calendar, label
 from seasonal_symbolic.tables.numerals import is_value, number
 from seasonal_symbolic.tables.options import Options
+from seasonal_symbolic.tables.sheet import Row
 
 NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _INITIALS = "JFMAMJJASOND" * 2

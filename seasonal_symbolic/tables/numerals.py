@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import quoted
-from seasonal_symbolic.tables.cells import Row, Sheet, Typed
+from seasonal_symbolic.tables.sheet import Row, Sheet, Typed
 
 MAX_LENGTH = 100
 """Characters in one number. Its exponent has at most two digits."""

@@ -6,12 +6,12 @@ from collections.abc import Hashable, Sequence
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import listed, quoted
 from seasonal_symbolic.tables import words
-from seasonal_symbolic.tables.cells import Row
 from seasonal_symbolic.tables.columns import Columns
 from seasonal_symbolic.tables.labels import label
 from seasonal_symbolic.tables.layout import Table
 from seasonal_symbolic.tables.numerals import is_number
 from seasonal_symbolic.tables.options import Options, written_where
+from seasonal_symbolic.tables.sheet import Row
 
 _MEAN = 'repeats = "mean"'
 

@@ -17,9 +17,10 @@ from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.numerics.turns import methods_in_turn
 from seasonal_symbolic.tables.averages import Averages, average
 from seasonal_symbolic.tables.calendar import check_whole_periods
-from seasonal_symbolic.tables.cells import Row, Sheet, Typed, check_size, read_sheet
+from seasonal_symbolic.tables.cells import read_sheet
 from seasonal_symbolic.tables.layout import Table, find_table
 from seasonal_symbolic.tables.options import MAX_PARTS, Options, check_choice, written_where
+from seasonal_symbolic.tables.sheet import Row, Sheet, Typed, check_size
 
 MAX_HARMONICS = 50
 RECONSTRUCTIONS = ("population", "emergence")

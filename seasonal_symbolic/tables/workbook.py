@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import listed, quoted
-from seasonal_symbolic.tables.cells import Row, Sheet, Typed, check_size
+from seasonal_symbolic.tables.sheet import Row, Sheet, Typed, check_size
 
 MAX_UNPACKED_BYTES = 200 * 10**6
 

@@ -83,7 +83,7 @@ def test_growth_in_discrete_time_with_its_doubling_time():
 def test_a_long_erlang_stage_under_a_switched_season():
     model = ss.Model.cycle("0.2 + window(t, 5, 9)", ["survival(Gamma(12, 2), x)", "exp(-3*x)"], period=12)
     few, many = ss.solve(model, digits=6), ss.solve(model, digits=15)
-    assert (few.method, many.method) == ("grid", "floquet")
+    assert (few.method, many.method) == ("grid", "collocation")
     assert float(few.value) == pytest.approx(float(many.value), rel=1e-6)
 
 

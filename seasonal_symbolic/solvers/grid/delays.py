@@ -16,7 +16,7 @@ from flint import acb, arb
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import Values, ball_values, float_values
-from seasonal_symbolic.numerics.panels import Approximation, Divergent
+from seasonal_symbolic.numerics.filon import Approximation, Divergent
 from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, to_mpf, working, working_digits
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.problem.problem import Problem

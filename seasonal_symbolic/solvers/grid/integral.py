@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.numerics.panels import Divergent
+from seasonal_symbolic.numerics.filon import Divergent
 from seasonal_symbolic.solvers.grid.cells import Heights, Seasons, aligned
 from seasonal_symbolic.solvers.grid.limit import Height
 from seasonal_symbolic.solvers.grid.perron import perron

@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev, legendre
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.language.nodes import AGE
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
-from seasonal_symbolic.numerics.panels import Approximation
+from seasonal_symbolic.numerics.filon import Approximation
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.numerics.quadrature import breakpoints
