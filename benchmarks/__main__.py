@@ -19,6 +19,7 @@ class Row(NamedTuple):
 
 
 RECURSION, EIG = ("baseline", "sympy_recursion", 4), ("baseline", "mpmath_eig", 50)
+THERMAL, LARVAE, DAILY = (("climate.baseline", name) for name in ("thermal", "larvae", "daily"))
 COMMAND, IMPORT = ("python", "-m", "seasonal_symbolic"), ("python", "-c", "import sympy")
 ROWS = (
     Row("two stages, exact, order 4", ("exact", "two_stage", 4), RECURSION, 100),
@@ -38,6 +39,16 @@ ROWS = (
     ),
     Row("cholera sweep, 1,000 points", ("sweep", "cholera", 1000), ("baseline_sweep", "cholera", 10), 50, 100),
     Row("50 patches, 12 digits", ("patches", 50), ("baseline", "patches", 50), 1),
+    Row("thermal curves, 10 digits", ("climate.solve", "thermal", 10), THERMAL, 10),
+    Row("thermal curves, 15 digits", ("climate.solve", "thermal", 15), THERMAL, 1),
+    Row("larvae, 10 digits", ("climate.solve", "larvae", 10), LARVAE, 5),
+    Row("larvae, 15 digits", ("climate.solve", "larvae", 15), LARVAE, 1),
+    Row("daily temperatures, 10 digits", ("climate.solve", "daily", 10), DAILY, 1),
+    Row("daily temperatures, 15 digits", ("climate.solve", "daily", 15), DAILY, 0.1),
+    Row("larvae, printed derive", ("climate.printed_derive",), LARVAE, 0.3),
+    Row("larvae, 12 sensitivities", ("climate.sensitivities",), LARVAE, 30, 24),
+    Row("larvae, sweep of 1,000 points", ("climate.sweep", 1000), ("climate.baseline", "sweep", 5), 50, 200),
+    Row("10,000 sites of 12 months", ("climate.sites", 10_000), ("climate.baseline", "sites", 10_000, 200), 5, 50),
     Row("command: --help", (*COMMAND, "--help"), IMPORT, 1),
     Row("command: derive chikungunya", (*COMMAND, "derive", "chikungunya"), IMPORT, 1 / 4),
 )

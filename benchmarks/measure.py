@@ -12,7 +12,7 @@ from pkgutil import walk_packages
 from typing import Any, NamedTuple
 
 Call = tuple[Any, ...]
-"""A function of `work` and its arguments; or "python" and the arguments of a whole command."""
+"""A function of `work`, or "module.function", and its arguments; or "python" and the arguments of a whole command."""
 
 
 class Measure(NamedTuple):
@@ -30,7 +30,10 @@ def _once(call: Call) -> Measure:
     for module in walk_packages(import_module("seasonal_symbolic").__path__, "seasonal_symbolic."):
         if not module.name.endswith("__main__"):
             import_module(module.name)
-    work = getattr(import_module("benchmarks.work"), call[0])(*call[1:])
+    for library in ("scipy.integrate", "scipy.sparse.linalg"):
+        import_module(library)
+    home, _, name = call[0].rpartition(".")
+    work = getattr(import_module(f"benchmarks.{home or 'work'}"), name)(*call[1:])
     start = time.perf_counter()
     value = work()
     return Measure(time.perf_counter() - start, _peak(resource.RUSAGE_SELF), value and float(value))
