@@ -46,6 +46,7 @@ SIGNATURES = {
     "verify": f"model, *, order=4, digits=15, formula=None, {WHICH}",
 }
 FORMULA = "expr definitions latex code lambdify"
+CHART = "save plot to_columns"
 ATTRIBUTES = {
     "model.model.Model": "name parameters values amplitude period data",
     "tables.reading.Reading": "mean summary plot",
@@ -53,17 +54,17 @@ ATTRIBUTES = {
     "api.derive.Series": f"{FORMULA} order digits error compact pade sensitivity eigenfunction reproductive_value",
     "api.effect.Effect": "term sign certificate examples lower upper",
     "api.eigenfunction.Eigenfunction": f"{FORMULA} harmonic",
-    "api.epidemics.FinalSizes": "dates final_size digits save",
-    "api.epidemics.Simulation": "times states incidence cumulative final_size repeat outcome digits save",
-    "api.extinction.Extinction": "value dates values digits formula save",
+    "api.epidemics.FinalSizes": f"dates final_size digits {CHART}",
+    "api.epidemics.Simulation": f"times states incidence cumulative final_size repeat outcome digits {CHART}",
+    "api.extinction.Extinction": f"value dates values digits formula {CHART}",
     "api.linearise.LinearModel": "types disease_free disease_free_equations new_infections F V kernel periodic_sum"
     " harmonic integral",
-    "api.profile.Profile": "times values errors save",
+    "api.profile.Profile": f"times values errors {CHART}",
     "api.report.Report": "title left_out passed save",
-    "api.sensitivity.Sensitivity": "value indices derivatives digits requested",
+    "api.sensitivity.Sensitivity": "value indices derivatives digits requested to_columns",
     "api.solve.Solution": "value digits requested method size block averaged lower upper verdict eigenfunction"
     " reproductive_value",
-    "api.sweep.Sweep": "parameters values averaged reasons digits passed save",
+    "api.sweep.Sweep": f"parameters labels values averaged reasons digits passed {CHART}",
     "api.verify.Verification": "passed value digits radius radius_digits correct_through",
 }
 

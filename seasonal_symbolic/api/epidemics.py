@@ -15,7 +15,7 @@ from seasonal_symbolic.dynamics.epidemic import Epidemic
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output import plots
-from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.charted import Cells, Charted
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 
@@ -34,7 +34,7 @@ def _decimals(values: Any, digits: Any) -> list[str]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation(Displayed):
+class Simulation(Charted):
     """The course of an epidemic. Arrays run along `times`, and mappings are by the compartments' names."""
 
     times: np.ndarray
@@ -124,20 +124,33 @@ class Simulation(Displayed):
 
         A column is a compartment, ``incidence of X`` or ``cumulative X``.
         """
-        is_table, model, known = is_table_file(path), self._epidemic.model, self._course.columns
+        if is_table_file(path):
+            write_csv(path, *self._cells(columns))
+        else:
+            self._draw(path, columns, log)
+
+    def plot(self, ax: Any = None, *, columns: Sequence[str] | None = None, log: bool = False) -> Any:
+        """Draw on these matplotlib axes, or on those of a new pyplot figure, and return them."""
+        return self._draw(ax, columns, log)
+
+    def _named(self, columns: Sequence[str]) -> list[str]:
+        model, chosen = self._epidemic.model, [columns] if isinstance(columns, str) else map(str, columns)
+        return [name if name in self._course.columns else inputs.spelling(model, name, "columns") for name in chosen]
+
+    def _cells(self, columns: Sequence[str] | None = None) -> Cells:
+        names = self._named(columns or list(self._course.columns))
+        return ["t", *names], zip(map(date, self.times), *map(self._texts, names), strict=True)
+
+    def _draw(self, target: plots.Target, columns: Sequence[str] | None = None, log: bool = False) -> Any:
         infected = [name for name, links in self._whole().items() if links[0] in self._epidemic.infected]
-        chosen = [columns] if isinstance(columns, str) else columns or (list(known) if is_table else infected)
-        names = [name if name in known else inputs.spelling(model, name, "columns") for name in map(str, chosen)]
-        if is_table:
-            write_csv(path, ["t", *names], zip(map(date, self.times), *map(self._texts, names), strict=True))
-            return
-        lines = {name: np.where(self._course.known[name] > 0, known[name], 0) for name in names}
-        label = names[0] if len(names) == 1 else ""
-        plots.curves(path, self.times, lines, xlabel="t", ylabel=label, title=model.name or None, log=log)
+        names, course = self._named(columns or infected), self._course
+        lines = {name: np.where(course.known[name] > 0, course.columns[name], 0) for name in names}
+        label, title = names[0] if len(names) == 1 else "", self._epidemic.model.name or None
+        return plots.curves(target, self.times, lines, xlabel="t", ylabel=label, title=title, log=log)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FinalSizes(Displayed):
+class FinalSizes(Charted):
     """The final size against the start date, for each compartment that new infections enter."""
 
     dates: np.ndarray
@@ -146,13 +159,14 @@ class FinalSizes(Displayed):
     warnings: tuple[str, ...] = ()
     _epidemic: Epidemic = field(kw_only=True)
 
-    def _table(self) -> Table:
+    def _cells(self) -> Cells:
         columns = (_decimals(sizes, self.digits) for sizes in self.final_size.values())
         header = ["start", *(f"final size of {name}" for name in self.final_size)]
-        return Table(header, list(zip(map(date, self.dates), *columns, strict=True)))
+        return header, zip(map(date, self.dates), *columns, strict=True)
 
     def blocks(self) -> list[Block]:
-        return [*split(self._epidemic.equations, self._epidemic.new_infections, MAX_SHOWN), self._table(), _COUNTED]
+        epidemic, (header, rows) = self._epidemic, self._cells()
+        return [*split(epidemic.equations, epidemic.new_infections, MAX_SHOWN), Table(header, list(rows)), _COUNTED]
 
     def to_json(self) -> dict[str, Any]:
         sizes = {name: _decimals(column, self.digits) for name, column in self.final_size.items()}
@@ -163,8 +177,10 @@ class FinalSizes(Displayed):
         if columns:
             raise ModelError("final sizes have no columns to choose from", key="columns", remedy="Leave them out.")
         if is_table_file(path):
-            table = self._table()
-            write_csv(path, table.header, table.rows)
-            return
-        title = self._epidemic.model.name or None
-        plots.curves(path, self.dates, self.final_size, xlabel="start date", ylabel="final size", title=title, log=log)
+            write_csv(path, *self._cells())
+        else:
+            self._draw(path, log)
+
+    def _draw(self, target: plots.Target, log: bool = False) -> Any:
+        labels: dict[str, Any] = {"xlabel": "start date", "ylabel": "final size", "title": self._epidemic.model.name}
+        return plots.curves(target, self.dates, self.final_size, log=log, **labels)

@@ -22,9 +22,8 @@ from seasonal_symbolic.linearisation.flows import equations_of
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
 from seasonal_symbolic.output import plots
-from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.charted import Cells, Charted
 from seasonal_symbolic.output.document import Block, Equation, Table
-from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.problem import validate
 from seasonal_symbolic.problem.reduce import at_values, reduce
@@ -41,7 +40,7 @@ _SHARES = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Extinction(Displayed):
+class Extinction(Charted):
     """The chance that an introduction dies out, at each of `dates`."""
 
     dates: np.ndarray
@@ -58,9 +57,9 @@ class Extinction(Displayed):
     _chances: tuple[mp.mpf, ...] = field(kw_only=True)
     _certain: bool = field(kw_only=True)
 
-    def _table(self) -> Table:
+    def _cells(self) -> Cells:
         rows = zip(map(date, self.dates), (decimal(q, self.digits) for q in self._chances), strict=True)
-        return Table(("date", "chance of extinction"), list(rows))
+        return ("date", "chance of extinction"), rows
 
     def blocks(self) -> list[Block]:
         events = [(e.source.name, e.target.name, e.rate, _READINGS[e.kind]) for e in self._events]
@@ -73,12 +72,13 @@ class Extinction(Displayed):
         blocks += ["R0 is at most 1 for the infections that these cases can start, so they die out."] * self._certain
         introduced = ", ".join(f"{x} = {count}" for x, count in self._counts.items())
         if self.value is None:
-            return [*blocks, f"With {introduced} introduced:", self._table()]
+            header, rows = self._cells()
+            return [*blocks, f"With {introduced} introduced:", Table(header, list(rows))]
         answer = Equation(sp.Symbol("q"), sp.Float(decimal(self.value, self.digits), self.digits))
         return [*blocks, f"The chance that {introduced}, introduced at t = {date(self.dates[0])}, dies out:", answer]
 
     def to_json(self) -> dict[str, Any]:
-        dates, values = zip(*self._table().rows, strict=True)
+        dates, values = zip(*self._cells()[1], strict=True)
         reading = [
             {"source": e.source.name, "target": e.target.name, "rate": plain(e.rate), "kind": e.kind}
             for e in self._events
@@ -92,14 +92,10 @@ class Extinction(Displayed):
             "reading": reading,
         }
 
-    def save(self, path: PathLike) -> None:
-        """Write a .csv file or a plot."""
-        table = self._table()
-        if is_table_file(path):
-            write_csv(path, table.header, table.rows)
-            return
-        (across, up), title = table.header, self._model.name or None
-        plots.curves(path, self.dates, {up: self.values}, xlabel=across, ylabel=up, title=title, ylim=(0, 1.02))
+    def _draw(self, target: plots.Target) -> Any:
+        (across, up), title = self._cells()[0], self._model.name or None
+        lines = {up: self.values}
+        return plots.curves(target, self.dates, lines, xlabel=across, ylabel=up, title=title, ylim=(0, 1.02))
 
 
 def extinction(

@@ -15,9 +15,8 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.model.kinds import Steps
 from seasonal_symbolic.numerics.precision import accurate_digits, check_count, decimal, to_mpf
 from seasonal_symbolic.output import plots
-from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.charted import Cells, Charted
 from seasonal_symbolic.output.document import Block, Table
-from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
 from seasonal_symbolic.solvers import choose
 from seasonal_symbolic.solvers.eigenfunction import DIGITS, sample
 
@@ -27,7 +26,7 @@ _SHOWN_ROWS = 25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Profile(Displayed):
+class Profile(Charted):
     """A periodic function of time for each infected compartment or type. Only digits that are right are shown."""
 
     times: np.ndarray
@@ -53,17 +52,16 @@ class Profile(Displayed):
             "values": {name: [text or None for text in texts] for name, texts in self._texts.items()},
         }
 
-    def save(self, path: PathLike) -> None:
-        """Write a table (.csv) or a plot (.png, .pdf or .svg)."""
-        if is_table_file(path):
-            write_csv(path, ["t", *self.values], self._rows())
-            return
+    def _cells(self) -> Cells:
+        return ["t", *self.values], self._rows()
+
+    def _draw(self, target: plots.Target) -> Any:
         order = np.argsort(self.times)
         lines = {name: column[order] for name, column in self.values.items()}
         heights = np.array(list(lines.values()))
         log = bool(0 < 1000 * heights.min() < heights.max())
-        plots.curves(
-            path, self.times[order], lines, xlabel="t", ylabel=self._label, title=self._quantity.model.name, log=log
+        return plots.curves(
+            target, self.times[order], lines, xlabel="t", ylabel=self._label, title=self._quantity.model.name, log=log
         )
 
     def _rows(self) -> Iterator[tuple[str, ...]]:

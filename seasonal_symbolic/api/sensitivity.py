@@ -19,16 +19,18 @@ from seasonal_symbolic.numerics.precision import (
     decimal,
     to_mpf,
 )
-from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.charted import Cells, Tabular
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.solvers import choose
 
 MAX_DIGITS = 500
 
+_HEADER = ("parameter", "index", "derivative")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sensitivity(Displayed):
+class Sensitivity(Tabular):
     """What `sensitivity` returns. An entry is None where it does not exist or could not be computed."""
 
     value: mp.mpf
@@ -50,7 +52,7 @@ class Sensitivity(Displayed):
             *quantity.preamble(),
             stated(quantity.symbol, self.value, self.digits),
             f"{quantity.convention} The index of a parameter p is {index}, with the others held fixed.",
-            Table(("parameter", "index", "derivative"), rows),
+            Table(_HEADER, rows),
         ]
         averaged = choose.averaged(quantity.problem, quantity.values, 7) if quantity.seasonal else None
         if averaged is not None:
@@ -67,6 +69,13 @@ class Sensitivity(Displayed):
             "digits": self.digits,
             "requested": self.requested,
         }
+
+    def _cells(self) -> Cells:
+        columns = self._texts(self.indices), self._texts(self.derivatives)
+        return _HEADER, ([key, *(column[key] or "" for column in columns)] for key in self.indices)
+
+    def _is_label(self, column: int) -> bool:
+        return column == 0
 
     def _texts(self, column: Mapping[str, mp.mpf | None]) -> dict[str, str | None]:
         return {key: None if value is None else decimal(value, self.digits) for key, value in column.items()}

@@ -20,9 +20,9 @@ from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.numerics.turns import TURN
 from seasonal_symbolic.output import plots
-from seasonal_symbolic.output.display import Displayed
+from seasonal_symbolic.output.charted import Cells, Charted
 from seasonal_symbolic.output.document import Block, Table
-from seasonal_symbolic.output.files import PathLike, is_table_file, write_csv
+from seasonal_symbolic.output.files import PathLike
 from seasonal_symbolic.output.progress import track
 from seasonal_symbolic.problem.reduce import Types, reduce
 from seasonal_symbolic.tables.numerals import is_number
@@ -36,7 +36,7 @@ _SERIES_POINTS = 101
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(Displayed):
+class Sweep(Charted):
     """What `sweep` returns. Each array has one axis for each varied parameter, or one entry for each row."""
 
     parameters: Mapping[str, np.ndarray]
@@ -113,16 +113,18 @@ class Sweep(Displayed):
             "reasons": np.where(self.reasons == "", np.array(None), self.reasons).tolist(),
         }
 
-    def save(self, path: PathLike) -> None:
-        """Write a table (.csv), or a curve or a map (.png, .pdf or .svg)."""
-        if is_table_file(path):
-            write_csv(path, self._header(), self._rows())
-        elif not self._plan.is_grid:
+    def _cells(self) -> Cells:
+        return self._header(), self._rows()
+
+    def _is_label(self, column: int) -> bool:
+        return not len(self.labels) <= column < len(self._header()) - 1
+
+    def _draw(self, target: plots.Target) -> Any:
+        if not self._plan.is_grid:
             raise ModelError("a table of rows has no plot", key="output", remedy="Write a .csv file instead.")
-        elif not self.passed:
+        if not self.passed:
             raise ModelError(f"there is nothing to plot: {self.reasons.flat[0]}", remedy="Check the ranges.")
-        else:
-            (self._curve if self.values.ndim == 1 else self._map)(path)
+        return (self._curve if self.values.ndim == 1 else self._map)(target)
 
     def _header(self) -> list[str]:
         name = self._quantity.name
@@ -138,7 +140,7 @@ class Sweep(Displayed):
             strict=True,
         )
 
-    def _curve(self, path: PathLike) -> None:
+    def _curve(self, target: plots.Target) -> Any:
         quantity, ((name, axis),) = self._quantity, self.parameters.items()
         order = np.argsort(axis)
         lines = {quantity.name: self.values[order]}
@@ -151,7 +153,7 @@ class Sweep(Displayed):
         wild = np.nanmin(list(lines.values())) < low - margin or np.nanmax(list(lines.values())) > high + margin
         labels: dict[str, Any] = {"xlabel": name, "ylabel": quantity.name, "title": quantity.model.name}
         limits = (low - margin, high + margin) if wild else None
-        plots.curves(path, axis[order], lines, threshold=quantity.threshold, ylim=limits, **labels)
+        return plots.curves(target, axis[order], lines, threshold=quantity.threshold, ylim=limits, **labels)
 
     def _series(self, name: str, axis: np.ndarray) -> np.ndarray:
         """The truncated series along a rising axis, with straight lines between its values on a long one."""
@@ -168,11 +170,13 @@ class Sweep(Displayed):
                 continue
         return np.interp(axis, some, heights)
 
-    def _map(self, path: PathLike) -> None:
+    def _map(self, target: plots.Target) -> Any:
         quantity, (across, up) = self._quantity, self.parameters
         (x, rows), (y, columns) = (np.unique(axis, return_index=True) for axis in self.parameters.values())
         labels: dict[str, Any] = {"xlabel": across, "ylabel": up, "label": quantity.name, "title": quantity.model.name}
-        plots.contour_map(path, x, y, self.values[np.ix_(rows, columns)], threshold=quantity.threshold, **labels)
+        return plots.contour_map(
+            target, x, y, self.values[np.ix_(rows, columns)], threshold=quantity.threshold, **labels
+        )
 
 
 def sweep(

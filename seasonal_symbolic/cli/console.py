@@ -16,6 +16,7 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.display import fell_short
 from seasonal_symbolic.output.files import begin_run
+from seasonal_symbolic.output.progress import status
 
 if TYPE_CHECKING:
     from seasonal_symbolic.model.model import Model
@@ -34,7 +35,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         _check_given(command, arguments)
         begin_run()
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), status():
                 warnings.simplefilter("default" if os.environ.get(DEBUG) else "ignore")
                 command(**arguments)
             sys.stdout.flush()
@@ -121,6 +122,6 @@ def _text(blocks: "list[Block]") -> str:
     return render(blocks, width=max(40, min(shutil.get_terminal_size().columns, 120)) if sys.stdout.isatty() else WIDTH)
 
 
-def _stop(message: str, status: int) -> NoReturn:
+def _stop(message: str, code: int) -> NoReturn:
     note(message)
-    raise Exit(status)
+    raise Exit(code)

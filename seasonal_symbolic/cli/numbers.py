@@ -36,7 +36,7 @@ def solve(
     source: Source,
     digits: Digits = 15,
     method: Annotated[
-        str | None, Option("--method", metavar="NAME", help="grid, fourier, series or floquet; by default the best.")
+        str | None, Option("--method", metavar="NAME", help="collocation, grid, fourier, series or floquet.")
     ] = None,
     size: Annotated[int | None, Option(metavar="N", help="Run the method at this one size.")] = None,
     certify: Annotated[bool, Option("--certify", help="Give proved lower and upper bounds.")] = False,

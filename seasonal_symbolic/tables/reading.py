@@ -1,10 +1,10 @@
 """Data as a periodic function of a model's time, with a summary and a plot of what was read."""
 
 import math
-import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
@@ -80,9 +80,9 @@ class Reading:
     def __repr__(self) -> str:
         return self.summary()
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the data and the curve that is used, as PNG, PDF or SVG."""
-        plot_readings([self], path)
+    def plot(self, path: Any = None, *, ax: Any = None) -> Any:
+        """Draw the data and the curve that is used, in a file, on axes or in a new figure. Gives the axes."""
+        return plot_readings([self], ax if path is None else path)
 
     def _title(self) -> str | None:
         notes = [f"{self.name}: the points are the counts times the death rate"] * (self._data.shape == "emergence")
@@ -112,11 +112,11 @@ class Reading:
         return replace(self, _curve=curve, _note="The curve is cut down to one sinusoid.")
 
 
-def plot_readings(readings: Collection[Reading], path: str | os.PathLike[str]) -> None:
+def plot_readings(readings: Collection[Reading], target: Any) -> Any:
     from seasonal_symbolic.output.plots import data_with_curve
 
     notes = dict.fromkeys(filter(None, (reading._title() for reading in readings)))
-    data_with_curve(path, {reading.name: reading._drawing() for reading in readings}, title="; ".join(notes))
+    return data_with_curve(target, {reading.name: reading._drawing() for reading in readings}, title="; ".join(notes))
 
 
 def read_season(

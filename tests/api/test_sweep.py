@@ -147,7 +147,7 @@ def test_the_curve_has_the_averaged_model_and_the_series(tmp_path, monkeypatch):
 
 def test_the_map_has_the_threshold(tmp_path):
     ss.sweep(ONE_STAGE, {"a": "1:4:4", "b": "1:3:3"}).save(tmp_path / "map.svg")
-    assert "R₀ = 1" in (tmp_path / "map.svg").read_text(encoding="utf-8")
+    assert "$R_{0}$ = 1" in (tmp_path / "map.svg").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
