@@ -83,7 +83,7 @@ def _least_band(block: Problem, values: Values, shapes: set[sp.Expr], smooth: bo
 
 
 def _piecewise_runs(block: Problem, values: Values, order: int, digits: int) -> Iterator[Run]:
-    for guard in (10, 20, 45, 60, 120):
+    for guard in (_ZERO_MARGIN + 1, 29, 50, 120):
         with working(digits + guard + order):
             try:
                 balls = _run(block, values, order, lambda arithmetic: PiecewiseSpace(arithmetic, block, values))

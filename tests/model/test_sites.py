@@ -1,6 +1,7 @@
 """Tables with `each`: every site is the model that `where` gives."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -99,3 +100,14 @@ def test_numbers_and_years_as_labels(tmp_path):
         data = ss.Data.read(path, each=header)
         assert [data._at(label).values for label in data._sites] == [(5,) * 12, (4,) * 12]
         assert ss.Data.read(path, where={header: 2020}).values == (4,) * 12
+
+
+@pytest.mark.parametrize("shape", ["steps", "linear"])
+def test_a_sweep_gives_each_site_its_own_value(load, shape):
+    model = load(air=f'each = "site"\nshape = "{shape}"')
+    single = [float(ss.solve(at_site(model, site), digits=11, method="floquet").value) for site in AIR]
+    result = ss.sweep(model)
+    assert result.labels == {"site": list(AIR)} and result.values == pytest.approx(single, rel=1e-10)
+    with ThreadPoolExecutor(2) as executor:
+        varied = ss.sweep(model, {"mean_air": [0.1, 0.3]}, executor=executor)
+    assert varied.values == pytest.approx(np.outer(single, [1, 3]).ravel(), rel=1e-10)

@@ -1,4 +1,8 @@
-"""Every kind of series against the solvers, which share no code with the recursion."""
+"""Every kind of series against the solvers.
+
+The two sides share the linear model, and the Fourier method shares the stages' transforms. So the stages are also
+compared with the grid method, which works from their values in time.
+"""
 
 import re
 
@@ -89,6 +93,17 @@ def test_exact_series_follows_the_true_value(name, growth):
 @pytest.mark.parametrize("name", MODELS)
 def test_numeric_series_follows_the_true_value(name, growth):
     assert_error_is_of_the_next_order(MODELS[name](), 5, numeric=True, growth=growth)
+
+
+@pytest.mark.parametrize("growth", [False, True])
+@pytest.mark.parametrize("name", ["harmonics", "delay", "uniform", "gamma", "square root", "kernel"])
+def test_series_follows_a_method_without_transforms(name, growth):
+    model = MODELS[name]().with_values(eps=0.1)
+    series, true = (
+        ss.derive(model, order=8, numeric=True, growth=growth),
+        ss.solve(model, digits=8, method="grid", growth=growth),
+    )
+    assert true.digits == 8 and abs(series.lambdify()() - true.value) < 1e-7 < abs(series[0] - true.value) / 20
 
 
 def test_type_number():

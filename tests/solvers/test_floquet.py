@@ -18,8 +18,8 @@ def solve(model, digits, *, size=None, **options):
     return floquet.solve(reduce(model, **options), model.values, digits=digits, size=size)
 
 
-def assert_right(estimate, truth, digits=None):
-    assert estimate.digits == (digits or estimate.digits)
+def assert_right(estimate, truth, digits):
+    assert estimate.digits == digits
     with working(estimate.digits + 20):
         truth = mp.mpf(truth() if callable(truth) else truth)
         assert abs(estimate.value - truth) <= abs(truth) / 2 / 10**estimate.digits
@@ -107,7 +107,8 @@ def test_a_limit_on_work_costs_digits_but_not_truth(monkeypatch):
     monkeypatch.setattr(monodromy, "MAX_WORK", 4e4)
     estimate = solve(TWO_STAGE, 200)
     assert 5 < estimate.digits < 33
-    assert_right(estimate, TWO_STAGE_R0)
+    with working(50):
+        assert abs(estimate.value / mp.mpf(TWO_STAGE_R0) - 1) < 0.5 / 10**estimate.digits
     monkeypatch.setattr(monodromy, "MAX_WORK", 10)
     with pytest.raises(ss.PrecisionError):
         solve(TWO_STAGE, 15)
