@@ -50,7 +50,8 @@ ATTRIBUTES = {
     "model.model.Model": "name parameters values amplitude period data",
     "tables.reading.Reading": "mean summary plot",
     "api.critical.Critical": "parameter value digits requested rising",
-    "api.derive.Series": f"{FORMULA} order digits error compact pade sensitivity eigenfunction reproductive_value",
+    "api.derive.Series": f"{FORMULA} order digits error compact steps pade sensitivity"
+    " eigenfunction reproductive_value",
     "api.effect.Effect": "term sign certificate examples lower upper",
     "api.eigenfunction.Eigenfunction": f"{FORMULA} harmonic",
     "api.epidemics.FinalSizes": "dates final_size digits save",
@@ -72,7 +73,8 @@ FUNCTIONS = "--eigenfunction --reproductive-value"
 OPTIONS = {
     "examples": "--json",
     "show": f"{MODEL} --output -o",
-    "derive": f"{QUANTITY} {FUNCTIONS} --order --numeric --digits --form --latex --code --pade --sensitivity --of",
+    "derive": f"{QUANTITY} {FUNCTIONS} --order --numeric --digits --form --steps --latex"
+    " --code --pade --sensitivity --of",
     "solve": f"{QUANTITY} {FUNCTIONS} --digits --method --size --certify --points --output -o",
     "verify": f"{QUANTITY} --order --digits --formula",
     "effect": QUANTITY,
@@ -95,6 +97,7 @@ KEYS = {
     "show two_stage": f"{SHOWN} kernel periodic_sum harmonic integral",
     "derive two_stage": f"{DERIVED} value true_value within_one_percent digits block compact",
     "derive two_stage --numeric": f"{DERIVED} value true_value within_one_percent digits block compact",
+    "derive two_stage --steps": f"{NAMED} steps",
     "derive two_stage --pade 0/2": f"{DERIVED} value true_value within_one_percent",
     "derive two_stage --sensitivity b_1": DERIVED,
     "derive two_stage --eigenfunction --order 1": DERIVED,

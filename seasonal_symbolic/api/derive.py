@@ -12,28 +12,42 @@ from seasonal_symbolic.api.approximation import Approximation
 from seasonal_symbolic.api.derived import Derived
 from seasonal_symbolic.api.eigenfunction import Eigenfunction, eigenfunction
 from seasonal_symbolic.api.quantity import Quantity, shortfall, shown
+from seasonal_symbolic.api.steps import Steps
 from seasonal_symbolic.checks.accuracy import DIGITS
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.language.compact import Call
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.names import quoted
-from seasonal_symbolic.model.model import Model, sinusoidal
+from seasonal_symbolic.language.words import Words
+from seasonal_symbolic.model.model import Means, Model, sinusoidal, with_named_means, words
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import check_count, check_digits, decimal, to_rational
 from seasonal_symbolic.output.arrange import heads
-from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.plain import length, plain, written
+from seasonal_symbolic.output.worded import free_name, worded_formula
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series import numeric as numeric_series
 from seasonal_symbolic.series.arithmetic import NoFormula
-from seasonal_symbolic.series.compact.derivation import compact_series, is_even
+from seasonal_symbolic.series.compact.derivation import compact_series, stepwise
+from seasonal_symbolic.series.compact.explanation import explain
+from seasonal_symbolic.series.compact.lowering import lowered
+from seasonal_symbolic.series.compact.spectra import CUT, harmonics_in, in_numbers, with_means
 from seasonal_symbolic.series.conditions import in_amplitude
 from seasonal_symbolic.series.formula import Exact, exact_series
 from seasonal_symbolic.series.leading import blocks_at, leading_block
 from seasonal_symbolic.series.pade import MAX_DEGREE, pade
 from seasonal_symbolic.series.sensitivity import sensitivity
+from seasonal_symbolic.series.symmetry import is_even
 from seasonal_symbolic.solvers import choose
 
 FORMS = ("real", "compact")
 _PADE_GUARD = 10
+_LISTED, _LISTED_DIGITS = 4, 4
+_SPARE_NAMES = {"R_0": ("R_star",), "T": ("T_star",), "r": ("r_star",)}
+_LONGEST_CUT = 1500
+"""The characters of the longest formula in harmonics that is preferred to decimals."""
 _SMALL = 6
 """The most compartments and stages of a model whose real form may be the shorter."""
 
@@ -48,6 +62,10 @@ class Series(Approximation):
     _forms: "Forms | None" = field(kw_only=True, default=None)
     _is_compact: bool = field(kw_only=True, default=False)
     """Whether the attributes too are those of the compact form."""
+    _chosen: bool = field(kw_only=True, default=False)
+    """Whether the compact form was asked for."""
+    _plain: Formula | None = field(kw_only=True, default=None)
+    """A real formula before the user's names were put back."""
     _block: tuple[str, ...] | None = field(kw_only=True, default=None)
     _caution: tuple[str, ...] = field(kw_only=True, default=())
 
@@ -57,7 +75,7 @@ class Series(Approximation):
 
     @property
     def formula(self) -> Formula:
-        return self._computable if self._real is self else self._real.formula
+        return self._plain or self._computable if self._real is self else self._real.formula
 
     @property
     def digits(self) -> int | None:
@@ -78,7 +96,35 @@ class Series(Approximation):
 
     @property
     def _real(self) -> "Series":
-        return self if self._forms is None or self._is_compact else self._forms.real
+        return self if self._forms is None or self._is_compact or self.requested else self._forms.real
+
+    @cached_property
+    def _is_cut(self) -> bool:
+        """Whether the formula has harmonics that are known as numbers only, so that computing it cuts their sum."""
+        return bool(harmonics_in(self.printed, self._quantity.model.values, closed=False))
+
+    @property
+    def _evaluated(self) -> "Series":
+        """The form that is computed. Decimals stand in for a sum that would be cut, unless that is asked for."""
+        stands_in = self._is_cut and not self._chosen and self._quantity.model.has_values
+        return self._real if stands_in and self._real.requested else self
+
+    @cached_property
+    def _computable(self) -> Formula:
+        if self._evaluated is not self:
+            return self._evaluated._computable
+        return replace(lowered(self.printed, self._quantity.model.values), name=self._quantity.symbol)
+
+    def steps(self) -> Steps:
+        """The derivation: the linear system, its transfer functions, the eigenvalue problem, each order, the result.
+
+        >>> import seasonal_symbolic as ss
+        >>> model = ss.Model.cycle("1 + eps*cos(t)", ["a*exp(-b*x)", "exp(-c*x)"])
+        >>> derive(model).steps().to_json()["steps"][3]["equations"][-2:]
+        ['y_1_1 = H(1)/2', 'nu_2 = -Re(y_1_1)']
+        """
+        with located(file=self._quantity.model.source):
+            return (self._forms or Forms(self._quantity, self.order, self.requested or 15)).steps()
 
     def code(self, language: str) -> str:
         """The formula as a function in "python", "r", "julia", "matlab" or "c": in the real form if need be."""
@@ -163,7 +209,7 @@ class Series(Approximation):
         return (*found, *self._beyond_radius())
 
     def blocks(self) -> list[Block]:
-        blocks, model = [*super().blocks(), *self._sinusoid()], self._quantity.model
+        blocks, model = [*super().blocks(), *self._harmonics(), *self._sinusoid()], self._quantity.model
         if self._block is not None:
             blocks.append(
                 f"The model has separate chains of infection. The series is that of {_listed(self._block)}, the "
@@ -192,6 +238,23 @@ class Series(Approximation):
         problem, values = self._quantity.problem, self._quantity.values
         radius = estimate(problem, values) if self.order and not self.printed.exact else None
         return radius.warnings(problem.amplitude, values) if radius else []
+
+    def _harmonics(self) -> list[Block]:
+        """The first values of each harmonic that has a name."""
+        model = self._quantity.model
+        named = harmonics_in(self.printed, model.values) if model.has_values else {}
+        rows = []
+        for name, node in named.items():
+            found = in_numbers(node, model.values, _LISTED)
+            floor = max(max(map(abs, value.as_real_imag())) for value in found) / 10**10
+            places = {name: 0} if node.args[1] == 0 else {Call(name, j): j for j in range(1, _LISTED + 1)}
+            rows += [
+                [left, *(shown(x if abs(x) > floor else 0, _LISTED_DIGITS) for x in found[j].as_real_imag())]
+                for left, j in places.items()
+            ]
+        cut = f" Computed from its harmonics, the formula takes the first {CUT}." * self._is_cut
+        lead = f"Harmonic j of a season is its mean after multiplying by exp(-2*pi*i*j*t/period).{cut} At the values:"
+        return [lead, Table(("harmonic", "real part", "imaginary part"), rows)] * bool(rows)
 
     def _sinusoid(self) -> list[Block]:
         """What is missed when data are cut down to their mean and first harmonic (Bacaër 2007, section 3.3)."""
@@ -256,7 +319,9 @@ def derive(
         if numeric:
             return _in_decimals(quantity, order, digits)
         forms = Forms(quantity, order, digits)
-        return forms.real if form == "real" else forms.compact or forms.real if form else forms.shorter()
+        if form == "compact" and forms.compact:
+            return replace(forms.compact, _chosen=True)
+        return forms.real if form else forms.shorter()
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,7 +337,12 @@ class Forms:
         quantity, model = self.quantity, self.quantity.model
         with located(file=model.source):
             try:
-                return self._series(exact_series(quantity.problem, quantity.symbol, self.order, model.values))
+                series = self._series(
+                    found := exact_series(quantity.problem, quantity.symbol, self.order, model.values)
+                )
+                return replace(
+                    series, printed=worded_formula(series.printed, words(model).constants), _plain=found.formula
+                )
             except NoFormula as reason:
                 if not model.has_values or quantity.abstract:
                     raise ModelError(f"there is no formula: {reason}", remedy="With values, it has numbers.") from None
@@ -283,26 +353,59 @@ class Forms:
 
     @cached_property
     def compact(self) -> Series | None:
-        quantity = self.quantity
-        with located(file=quantity.model.source), suppress(NoFormula):
-            found = compact_series(quantity.problem, quantity.symbol, self.order, quantity.model.values, quantity.words)
-            return self._series(found)
+        with located(file=self.quantity.model.source), suppress(NoFormula):
+            problem, values, own = self._given
+            found = compact_series(problem, self.quantity.symbol, self.order, values, own)
+            return self._series(found._replace(formula=with_means(found.formula, self._named[1], problem.period)))
         return None
+
+    @cached_property
+    def _named(self) -> tuple[Model, Means]:
+        return with_named_means(self.quantity.model)
+
+    @cached_property
+    def _given(self) -> tuple[Problem, Values, Words]:
+        """What the compact form is derived from."""
+        model, means = self._named
+        quantity = replace(self.quantity, model=model) if means else self.quantity
+        return quantity.problem, model.values, replace(quantity.words, means={m: model.values[m] for m in means})
+
+    def steps(self) -> Steps:
+        try:
+            if self.compact is None:
+                raise NoFormula("the series has no compact form")
+            problem, values, own = self._given
+            derivation = stepwise(problem, self.order, values, own)
+        except NoFormula as reason:
+            remedy = "Leave it out. `show` gives the linear system."
+            raise ModelError(f"there are no steps to show: {reason}", key="steps", remedy=remedy) from None
+        found = explain(derivation, self.compact.printed.name)
+        found = found._replace(formula=with_means(found.formula, self._named[1], problem.period))
+        return Steps(self.quantity, derivation, found, _series=self.compact.printed)
 
     def shorter(self) -> Series:
         """A large model's real form is never the shorter, and is not waited for."""
         if self.compact is None:
             return self.real
         problem = self.quantity.problem
+        if self.compact._evaluated is not self.compact:
+            return self.compact if length(self.compact.printed) <= _LONGEST_CUT else self._instead()
         if problem.size + sum(len(term.stages) for term in problem.terms) <= _SMALL:
             with suppress(ModelError, PrecisionError):
                 if self.real.requested is None and length(self.real.printed) <= length(self.compact.printed):
                     return self.real
         return self.compact
 
+    def _instead(self) -> Series:
+        caution = "The compact formula is long, so these are its coefficients at the model's values."
+        return replace(self.real, _caution=(caution, *self.real._caution[1:]))
+
     def _series(self, found: Exact) -> Series:
-        formula = replace(found.formula, even=is_even(self.quantity.problem))
-        return Series(formula, _quantity=self.quantity, _block=found.block, _forms=self)
+        problem, symbol = self.quantity.problem, found.formula.name
+        name = free_name(problem.reserved, symbol, *_SPARE_NAMES[symbol])
+        formula = replace(found.formula, name=name, even=is_even(problem))
+        meaning = f"The model has its own {symbol}, so this formula says {name}." * (name != symbol)
+        return Series(formula, _meaning=meaning, _quantity=self.quantity, _block=found.block, _forms=self)
 
 
 def _in_decimals(quantity: Quantity, order: int, digits: int, *caution: str) -> Series:

@@ -101,7 +101,7 @@ class Derived(Displayed):
         if period is not None:  # A series in decimals has no argument for a parameter of the period.
             values = self._quantity.model.values
             period = period.xreplace({symbol: values[symbol] for symbol in values.keys() - {*self._arguments()}})
-        return Region(self.printed.conditions, period)
+        return Region(self._computable.conditions, period)
 
     def _for_user(self, expression: sp.Expr) -> sp.Expr:
         return self._quantity.model.restore(written_out(expression, dict(self.formula.definitions), MAX_WRITTEN_OUT))
@@ -109,7 +109,7 @@ class Derived(Displayed):
     def _arguments(self) -> list[sp.Symbol]:
         """Time, if the formula has it, then the model's parameters. A series in decimals takes the amplitude alone."""
         parameters = self._quantity.model.parameters
-        if any(term.has(sp.Float) for term in self.printed.terms):
+        if any(term.has(sp.Float) for term in self._computable.terms):
             parameters = tuple(symbol for symbol in parameters if symbol == self._quantity.model.amplitude)
         return [*[TIME] * any(term.has(TIME) for term in self.printed.terms), *parameters]
 

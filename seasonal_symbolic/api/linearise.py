@@ -11,10 +11,11 @@ from seasonal_symbolic.errors import located
 from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.linearisation import linearise as operator
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
-from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.model.model import Model, words
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.output.worded import free_name, worded
 from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.reduce import convention, reduce
 from seasonal_symbolic.stages import kernels
@@ -91,7 +92,9 @@ def linearise(model: Model) -> LinearModel:
         name: _converted(value, model.restore, lambda matrix: matrix.applyfunc(model.restore))
         for name, value in found._mathematics().items()
     }
-    return replace(found, **restored, warnings=slips(model), _blocks=(*found._blocks, convention(model)[1]))
+    return replace(
+        found, **restored, warnings=slips(model), _blocks=(*worded(found._blocks, words(model)), convention(model)[1])
+    )
 
 
 def _converted(value: Any, of_expression: Callable, of_matrix: Callable) -> Any:
@@ -104,10 +107,16 @@ def _rows(matrix: sp.ImmutableMatrix) -> list[list[str]]:
     return [list(map(plain, row)) for row in matrix.tolist()]
 
 
+def _letters(problem: Problem) -> tuple[str, str]:
+    """The names of F and V, which step aside for the user's."""
+    return free_name(problem.reserved, "F", "Phi", "gains"), free_name(problem.reserved, "V", "W", "Sigma", "losses")
+
+
 def _from_equations(model: Model, problem: Problem) -> LinearModel:
     linear, types = operator.linearise(model), problem.names
-    lead = f"Near that state the infected y = ({', '.join(types)}) obey dy/dt = (F - V) y, with"
-    blocks = (*assumptions(model, most=None), lead, *_shown("F", linear.F, types), *_shown("V", linear.V, types))
+    y, (new, moves) = free_name(problem.reserved, "y", "z", "infected"), _letters(problem)
+    lead = f"Near that state the infected {y} = ({', '.join(types)}) obey d{y}/dt = ({new} - {moves}) {y}, with"
+    blocks = (*_assumptions(model, None), lead, *_shown(new, linear.F, types), *_shown(moves, linear.V, types))
     state = dict(linear.disease_free), linear.uninfected.following
     return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, _blocks=blocks)
 
@@ -117,11 +126,12 @@ def _from_steps(model: Model, problem: Problem) -> LinearModel:
     types = tuple(f"{name}, step {k // count + 1}" for k, name in enumerate(problem.names))
     new, survival = (_matrix(problem, terms, lambda term: term.coefficient) for terms in (problem.gains, problem.moves))
     removal = sp.ImmutableMatrix.eye(problem.size) - survival
+    f, v = _letters(problem)
     lead = (
-        "With a row and a column for each type at each step, F holds the new cases and V is the identity less the "
-        "survival. The next-generation matrix is F times the inverse of V."
+        f"With a row and a column for each type at each step, {f} holds the new cases and {v} is the identity less the "
+        f"survival. The next-generation matrix is {f} times the inverse of {v}."
     )
-    return LinearModel(types, F=new, V=removal, _blocks=(lead, *_shown("F", new, types), *_shown("V", removal, types)))
+    return LinearModel(types, F=new, V=removal, _blocks=(lead, *_shown(f, new, types), *_shown(v, removal, types)))
 
 
 def _from_kernel(model: Model, problem: Problem) -> LinearModel:
@@ -135,9 +145,12 @@ def _from_kernel(model: Model, problem: Problem) -> LinearModel:
         return _matrix(problem, problem.gains, lambda term: term.coefficient * transform(term.stages, *arguments))
 
     kernel, integral = each(kernels.kernel), each(kernels.harmonic, period or sp.S.One, 0)
-    name, types = "G" if is_cycle else "K", problem.names
-    blocks: list[Block] = ["The kernel is the forcing f(t) times G(x), the convolution of the stages:"] * is_cycle
-    blocks += [Equation(sp.Function("f")(TIME), problem.gains[0].coefficient)] * is_cycle
+    name, types = free_name(problem.reserved, *(("G", "Gamma") if is_cycle else ("K", "Q")), "kernel"), problem.names
+    f = free_name(problem.reserved, "f", "phi", "forcing")
+    blocks: list[Block] = [
+        f"The kernel is the forcing {f}(t) times {name}(x), the convolution of the stages:"
+    ] * is_cycle
+    blocks += [Equation(sp.Function(f)(TIME), problem.gains[0].coefficient)] * is_cycle
     blocks += _shown(sp.Function(name)(*([AGE] if is_cycle else [TIME, AGE])), kernel, types)
     blocks += ["Its integral over x:", *_shown(f"{name}_0", integral, types)]
     if period is None:
@@ -165,8 +178,12 @@ def _shown(name: str | sp.Expr, value: Entry, types: tuple[str, ...]) -> list[Bl
     return [Table(("row", "column", plain(symbol)), [(types[i], types[j], entry) for (i, j), entry in entries])]
 
 
-def assumptions(model: Model, *, most: int | None = MAX_SHOWN) -> list[Block]:
+def assumptions(model: Model) -> list[Block]:
     """The disease-free state and the split into new infections that a result rests on. Only equations have any."""
+    return worded(_assumptions(model, MAX_SHOWN), words(model))
+
+
+def _assumptions(model: Model, most: int | None) -> list[Block]:
     if not isinstance(model.structure, Equations):
         return []
     with located(file=model.source):

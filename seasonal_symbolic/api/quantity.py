@@ -34,7 +34,7 @@ class Quantity(Question):
         free = linearise(model).disease_free if isinstance(model.structure, Equations) else {}
         levels = {x: value for x, value in free.items() if size(value) > _SHORT_LEVEL}
         meanings = {x: f"{x} without disease" for x in levels}
-        return Words({**own.values, **levels}, meanings)
+        return Words({**own.values, **levels}, meanings, own.decimals)
 
     @property
     def symbol(self) -> str:

@@ -16,7 +16,7 @@ from seasonal_symbolic.checks.linearisation import check_linearisation
 from seasonal_symbolic.checks.methods import Agreement, check_methods
 from seasonal_symbolic.checks.radius import Radius, refine
 from seasonal_symbolic.checks.slips import slips
-from seasonal_symbolic.checks.truncation import check_series
+from seasonal_symbolic.checks.truncation import check_cut, check_series
 from seasonal_symbolic.errors import PrecisionError, located
 from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Equations, Steps
@@ -189,14 +189,16 @@ class _Run:
     def _series_checks(self) -> list[Check]:
         if self.series is None:
             return self.unreached
-        formula, best = self.series._computable, self.agreement.best
+        series = self.series._evaluated
+        formula, best = series._computable, self.agreement.best
         costly = Program([formula.expr], formula.definitions).has_limits
         digits = _COSTLY_DIGITS if costly else min(max(4 * self.order + 24, _SERIES_DIGITS[0]), _SERIES_DIGITS[1])
-        compared = None if self.series.requested else min(digits, self.compared_digits)
-        digits = min(digits, self.series._digits_reached or digits, best.digits if best.method == "grid" else digits)
+        compared = None if series.requested else min(digits, self.compared_digits)
+        digits = min(digits, series._digits_reached or digits, best.digits if best.method == "grid" else digits)
         radius = self.radius.value if self.radius else mp.inf
-        function = self.series.lambdify("mpmath", digits=digits + 1)
-        return check_series(
+        function = series.lambdify("mpmath", digits=digits + 1)
+        cut = [check_cut(self.series.compact._computable, formula, self.values)] if series is not self.series else []
+        return cut + check_series(
             formula, function, self.problem, self.values, radius=radius, digits=digits, compared=compared
         )
 
@@ -219,7 +221,9 @@ class _Run:
 
     def _beside(self, value: mp.mpf) -> str:
         best = self.agreement.best
-        places = min(_RIVAL_DIGITS, best.digits, self.series and self.series._digits_reached or _RIVAL_DIGITS)
+        places = min(
+            _RIVAL_DIGITS, best.digits, self.series and self.series._evaluated._digits_reached or _RIVAL_DIGITS
+        )
         if agreeing_digits(value, best.value) >= places - 1:
             return decimal(value, places)
         with working(2 * _RIVAL_DIGITS):

@@ -28,6 +28,8 @@ _VISIBLE = 10
 """A term counts as checked if it is this many times the solver's error."""
 _LEAST_DIGITS = 3
 _RETRIES = 2
+_CUT_DIGITS = (2, 12)
+"""The fewest digits that a cut sum must reach, and the most that are compared. Its tail may fall only as 1/j."""
 
 
 def check_series(
@@ -52,6 +54,16 @@ def check_series(
         except (ModelError, PrecisionError) as error:
             checks.append(Check(_COEFFICIENTS, str(error)))
     return [*checks, _against_solver(function, order, sizes, problem, values, radius, digits)]
+
+
+def check_cut(formula: Formula, decimals: Formula, values: Values) -> Check:
+    """A formula whose sum over harmonics is cut, against the numeric coefficients. The cut leaves few digits."""
+    found = numbers(formula.coefficients, values, _CUT_DIGITS[1], formula.definitions)
+    true = numbers(decimals.coefficients, values, _CUT_DIGITS[1])
+    negligible = max(map(abs, true)) / mp.mpf(10) ** _CUT_DIGITS[1]
+    pairs = (pair for pair in zip(found, true, strict=True) if max(map(abs, pair)) > negligible)
+    agreed = min(_CUT_DIGITS[1], *(agreeing_digits(*pair) for pair in pairs), _CUT_DIGITS[1])
+    return Check(_COEFFICIENTS, "with the sum over harmonics cut", agreed, agreed >= _CUT_DIGITS[0])
 
 
 def _against_numbers(formula: Formula, values: Values, numeric: Sequence[mp.mpf], digits: int) -> Check:

@@ -37,6 +37,7 @@ def derive(
     form: Annotated[
         str | None, Option(metavar="real|compact", help="The form of the formula.  [default: the shorter]")
     ] = None,
+    steps: Annotated[bool, Option("--steps", help="Print the derivation that leads to the formula.")] = False,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, which needs amsmath only.")] = False,
     code: Annotated[
         str | None, Option(metavar="LANGUAGE", help="Print a function in python, r, julia, matlab or c.")
@@ -58,6 +59,15 @@ def derive(
     at_most_one(pade=pade, sensitivity=sensitivity, eigenfunction=eigenfunction, reproductive_value=reproductive_value)
     others = {"pade": pade, "sensitivity": sensitivity, "eigenfunction": eigenfunction}
     at_most_one(form=form == "compact", reproductive_value=reproductive_value, **others)
+    if steps:
+        at_most_one(
+            steps=steps,
+            numeric=numeric,
+            code=code,
+            form=form == "real",
+            reproductive_value=reproductive_value,
+            **others,
+        )
     only_with("--eigenfunction or --reproductive-value", eigenfunction or reproductive_value, of=of)
     if code is not None:
         from seasonal_symbolic.output.code import language_named
@@ -70,6 +80,10 @@ def derive(
     if form is None and (degrees or sensitivity is not None or eigenfunction or reproductive_value) and not numeric:
         form = "real"
     result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth, form=form)
+    if steps:
+        derivation = series.steps()
+        present(derivation, model, json=json, export=derivation.latex() if latex else None)
+        return
     if degrees:
         result = series.pade(*degrees)
     elif sensitivity is not None:

@@ -40,6 +40,18 @@ class Abs(_AsWritten, sp.Abs):
         return None
 
 
+class Unit(sp.Symbol):
+    """The imaginary unit under a name, for plain text."""
+
+
+class Typed(sp.Symbol):
+    """A positive number that is shown as the decimal that the user typed, which is its name."""
+
+    @property
+    def value(self) -> sp.Rational:
+        return sp.Rational(self.name)
+
+
 class Call(_AsWritten):
     """``Call(name, argument)``: a definition whose value is a ``Lambda``, at one argument."""
 

@@ -1,6 +1,6 @@
 """A truncated series with its named definitions: what derivations make and printers take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -56,6 +56,11 @@ def times(expression: sp.Expr, factor: sp.Expr) -> sp.Expr:
     if rest.is_Add and all(term.could_extract_minus_sign() for term in rest.args):
         content, rest = -content, -rest
     return sp.Mul(content, rest, factor)
+
+
+def rebuilt(node: sp.Basic, parts: Sequence[sp.Basic]) -> sp.Basic:
+    """The node with these arguments. If they are its own, SymPy is given no chance to rewrite it."""
+    return node if all(new is old for new, old in zip(parts, node.args, strict=True)) else node.func(*parts)
 
 
 def size(expression: sp.Basic) -> int:

@@ -22,6 +22,11 @@ class Scope:
     originals: dict[str, sp.Expr] = field(default_factory=dict)
     """The SymPy objects by which the user gave the names."""
 
+    @property
+    def names(self) -> frozenset[str]:
+        """Those of parameters, compartments and definitions, in their ASCII spelling."""
+        return frozenset([*self.parameters, *self.variables, *self.definitions])
+
     def copy(self) -> "Scope":
         return replace(self, parameters=dict(self.parameters), originals=dict(self.originals))
 

@@ -4,14 +4,15 @@ Each step replaces a part by an equal one, so a name that is missed or unexpecte
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from seasonal_symbolic.language.formula import size
-from seasonal_symbolic.language.nodes import TIME, Tabulated
+from seasonal_symbolic.language.compact import Typed
+from seasonal_symbolic.language.formula import rebuilt, size
+from seasonal_symbolic.language.nodes import TIME, LargestRoot, Tabulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +21,33 @@ class Words:
 
     values: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
     meanings: Mapping[sp.Expr, str] = field(default_factory=dict)
+    decimals: Mapping[sp.Rational, str] = field(default_factory=dict)
+    """The numbers that were typed as decimals."""
+    means: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    """The names that stand for the means of tables, with their values."""
 
-    def folded(self, expression: Any, but: sp.Expr | None = None) -> Any:
+    @cached_property
+    def constants(self) -> "Words":
+        """Those that are no functions."""
+        return replace(self, values={name: value for name, value in self.values.items() if name.is_Symbol})
+
+    def folded(self, expression: Any) -> Any:
         """An expression or a matrix with the names in it."""
         if isinstance(expression, sp.MatrixBase):
             return expression.applyfunc(self.folded)
         for name, value in self._patterns:
-            if name != but and value.free_symbols <= expression.free_symbols:
+            if value.free_symbols <= expression.free_symbols:
                 expression = _replaced(expression, name, value)
-        return expression
+        return self._as_typed(expression) if self.decimals else expression
+
+    def _as_typed(self, node: sp.Basic) -> sp.Basic:
+        """A fraction that would be shown as one gives way to its decimal, but not in an exponent."""
+        if node.is_Rational and abs(node) in self.decimals:
+            return sp.sign(node) * Typed(self.decimals[abs(node)], positive=True)
+        if not node.args or isinstance(node, Tabulated | sp.Integral | sp.Sum | LargestRoot):
+            return node
+        parts = [self._as_typed(node.base), node.exp] if node.is_Pow else list(map(self._as_typed, node.args))
+        return rebuilt(node, parts)
 
     def needed(self, *folded: sp.Basic) -> Iterator[tuple[sp.Expr, sp.Expr, str]]:
         """The names in these, each after those that it uses, with its folded value and its meaning."""
@@ -60,7 +79,7 @@ class Words:
     def _definitions(self) -> dict[sp.Expr, sp.Expr]:
         """Each value in the names of smaller ones, so that none leads back to itself."""
         return {
-            name: Words(dict(self._patterns[place + 1 :])).folded(value)
+            name: Words(dict(self._patterns[place + 1 :]), decimals=self.decimals).folded(value)
             for place, (name, value) in enumerate(self._patterns)
         }
 
@@ -68,14 +87,13 @@ class Words:
 def _replaced(node: sp.Basic, name: sp.Expr, value: sp.Expr) -> sp.Basic:
     if node == value:
         return name
-    if not node.args or isinstance(node, Tabulated):
+    if not node.args or isinstance(node, Tabulated | sp.Derivative):
         return node
     if value.is_Add and node.is_Add:
         node = min(node, _from_sum(node, name, value), key=size)
     elif (value.is_Mul or value.is_Pow) and (node.is_Mul or node.is_Pow):
         node = min(node, _from_product(node, name, value), key=size)
-    arguments = [_replaced(argument, name, value) for argument in node.args]
-    return node if all(new is old for new, old in zip(arguments, node.args, strict=True)) else node.func(*arguments)
+    return rebuilt(node, [_replaced(argument, name, value) for argument in node.args])
 
 
 def _from_sum(node: sp.Expr, name: sp.Expr, value: sp.Expr) -> sp.Expr:

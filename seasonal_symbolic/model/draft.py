@@ -1,7 +1,9 @@
 """A specification read as far as it can be without its values, so that new values cost little."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
@@ -17,8 +19,10 @@ from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.model import erlang, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Equations, Steps, Structure
+from seasonal_symbolic.output.arrange import short_decimal
 from seasonal_symbolic.tables.source import Data, check_same_labels, labels
 
+_DECIMAL = re.compile(r"(?<![\w.])[0-9]{1,15}\.[0-9]{1,15}(?![0-9.]|[eE][-+]?[0-9])")
 _AMPLITUDES = ("epsilon", "eps")
 
 
@@ -39,6 +43,8 @@ class Draft:
     death_rates: Mapping[str, sp.Expr]
     defined: Mapping[str, str]
     """The name of each definition as the user spelt it, by its key in the scope."""
+    decimals: Mapping[sp.Rational, str]
+    """The decimals in the model's expressions that would otherwise be shown as fractions."""
     sinusoids: bool = False
     """Whether each data curve is cut down to its mean and first harmonic."""
     means: Mapping[str, sp.Symbol] = field(default_factory=dict)
@@ -90,11 +96,35 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
         relations.setdefault(amplitude, sp.S.One)
     phases = frozenset(used) - set().union(*map(_outside_phases, parts + constants), *timing.symbols())
     defined = {key: name for key, (name, _) in given["definitions"].items()}
-    draft = Draft(built, scope, groups, timing, tuple(used), phases, amplitude, scales_data, data, death_rates, defined)
+    draft = Draft(
+        built,
+        scope,
+        groups,
+        timing,
+        tuple(used),
+        phases,
+        amplitude,
+        scales_data,
+        data,
+        death_rates,
+        defined,
+        _decimals(specification),
+    )
     return draft, relations
 
 
 _DECLARING = ("definitions", "values", "data")
+
+
+def _decimals(specification: Mapping[str, Any]) -> dict[sp.Rational, str]:
+    stack = [part for key, part in specification.items() if key not in ("values", "data", "name")]
+    found = {}
+    while stack:
+        if isinstance(part := stack.pop(), Mapping | list | tuple):
+            stack += part.values() if isinstance(part, Mapping) else part
+        elif isinstance(part, str | float | Decimal):
+            found |= {sp.Rational(text): text for text in _DECIMAL.findall(str(part))}
+    return {number: text for number, text in found.items() if number.q > 1 and not short_decimal(number)}
 
 
 def _scope(kind: str, given: Mapping[str, keys.Entries], specification: Mapping[str, Any]) -> Scope:

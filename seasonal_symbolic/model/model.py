@@ -20,9 +20,12 @@ from seasonal_symbolic.model.shown import model_blocks
 from seasonal_symbolic.model.values import assumed, missing, resolve
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
+from seasonal_symbolic.output.worded import free_name
 from seasonal_symbolic.tables.reading import Reading, read_season
 from seasonal_symbolic.tables.source import Data, check_one_season
 
+Means = dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]
+"""The name of each mean, with its table and its value."""
 Table = Mapping[Any, Any]
 """Names, as text or SymPy symbols, and for each a text, a number or a SymPy expression."""
 
@@ -232,10 +235,10 @@ class Model(Displayed):
             {symbol: originals[key] for symbol, key in named.items() if key in own & originals.keys()}
         )
 
-    def _with_data_by_name(self) -> Structure:
-        """The structure to show, in which p(t) is not yet split into its mean and the rest."""
+    def _with_data_by_name(self) -> tuple[Structure, Words]:
+        """The structure to show and its definitions, in which p(t) is not yet split into its mean and the rest."""
         retuned, _, *later = self._rules
-        return _finished(self._draft.structure, (retuned, Frozen(), *later))[0]
+        return _finished(self._draft.structure, (retuned, Frozen(), *later))[0], words(self, data_by_name=True)
 
     def blocks(self) -> list[Block]:
         return model_blocks(self)
@@ -253,13 +256,13 @@ def build(specification: Mapping[str, Any], source: str | None = None) -> Model:
 
 def every_name(model: Model) -> frozenset[str]:
     """Those of parameters, compartments and definitions, in their ASCII spelling."""
-    scope = model._draft.scope
-    return frozenset([*scope.parameters, *scope.variables, *scope.definitions])
+    return model._draft.scope.names
 
 
-def words(model: Model) -> Words:
+def words(model: Model, *, data_by_name: bool = False) -> Words:
     """The model's definitions by name: as a symbol if constant, and as a function of t if they hold time."""
-    return _words(model._draft, model._rules)
+    retuned, curves, *later = model._rules
+    return _words(model._draft, (retuned, Frozen() if data_by_name else curves, *later))
 
 
 @lru_cache(maxsize=16)
@@ -271,7 +274,24 @@ def _words(base: draft.Draft, rules: tuple[Mapping[sp.Basic, sp.Basic], ...]) ->
             value = value.xreplace(rule)
         variables = [variable for variable in (TIME, AGE) if value.has(variable)]
         found[sp.Function(name, real=True)(*variables) if variables else sp.Symbol(name, real=True)] = value
-    return Words(found)
+    return Words(found, decimals=base.decimals)
+
+
+def with_named_means(model: Model) -> tuple[Model, Means]:
+    """The model with a parameter for the mean of each table that the amplitude scales."""
+    if not model._draft.scales_data:
+        return model, {}
+    retuned, curves, *later = model._rules
+    curves, means = dict(curves), {}
+    for key, reading in model.data.items():
+        name = free_name(every_name(model), f"{key}_0", f"{key}_mean")
+        mean = assumed(sp.Symbol(name), reading.mean, signed=False)
+        curves[draft.placeholder(key)] = mean + model.amplitude * (reading._function - mean)
+        means[mean] = reading._function, reading.mean
+    rules = (retuned, Frozen(curves), *later)
+    values = Frozen({**model.values, **{mean: value for mean, (_, value) in means.items()}})
+    built, parameters = _finished(model._draft.structure, rules)[0], (*model.parameters, *means)
+    return replace(model, structure=built, values=values, parameters=parameters, _rules=rules), means
 
 
 def sinusoidal(model: Model) -> Model:

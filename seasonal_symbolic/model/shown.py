@@ -1,4 +1,4 @@
-"""A model as it was read, with its definitions written out."""
+"""A model as it was read, with its definitions by name."""
 
 from typing import TYPE_CHECKING
 
@@ -7,12 +7,13 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.language.nodes import AGE, TIME
-from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
+from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps, Structure
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Cell, Equation, Heading, Table
 from seasonal_symbolic.output.files import PathLike
 from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.output.worded import free_name, worded
 from seasonal_symbolic.tables.reading import plot_readings
 
 if TYPE_CHECKING:
@@ -29,9 +30,16 @@ def model_blocks(model: "Model") -> list[Block]:
 
 
 def statement(model: "Model") -> list[Block]:
+    structure, words = model._with_data_by_name()
     summaries = [reading.summary() for reading in model.data.values()]
     scaling = f"Each data curve is taken as its mean, plus {model.amplitude} times its difference from the mean."
-    return [*_structure(model), *_seasons(model), *summaries, *[scaling] * model._draft.scales_data, *_values(model)]
+    return [
+        *worded(_structure(structure, model._draft.scope.names), words),
+        *_seasons(model),
+        *summaries,
+        *[scaling] * model._draft.scales_data,
+        *_values(model),
+    ]
 
 
 def model_json(model: "Model") -> dict[str, object]:
@@ -52,16 +60,19 @@ def plot_data(model: "Model", path: PathLike) -> None:
     plot_readings(model.data.values(), path)
 
 
-def _structure(model: "Model") -> list[Block]:
-    match model._with_data_by_name():
+def _structure(structure: Structure, taken: frozenset[str]) -> list[Block]:
+    match structure:
         case Cycle(forcing, stages):
             lead = (
                 "its stages, with x the time since entering the stage" if stages else "a kernel that is left unstated"
             )
-            rows = [Equation(sp.Function(f"g_{k}")(AGE), stage) for k, stage in enumerate(stages, 1)]
+            rows = [
+                Equation(sp.Function(free_name(taken, f"g_{k}", f"stage_{k}"))(AGE), stage)
+                for k, stage in enumerate(stages, 1)
+            ]
             return [
                 f"A cycle of infection, by its forcing and {lead}:",
-                Equation(sp.Function("f")(TIME), forcing),
+                Equation(sp.Function(free_name(taken, "f", "phi", "forcing"))(TIME), forcing),
                 *rows,
             ]
         case Equations(derivatives, _, infected):
@@ -71,7 +82,7 @@ def _structure(model: "Model") -> list[Block]:
             lead = (
                 f"Entry (i, j) of the kernel is what type j, infected at t - x, gives to type i at t. {_types(types)}"
             )
-            return [lead, Equation(sp.Function("K")(TIME, AGE), matrix)]
+            return [lead, Equation(sp.Function(free_name(taken, "K", "Q", "kernel"))(TIME, AGE), matrix)]
         case Steps(types, new, survival):
             lead = f"In discrete time, each step multiplies the cases by the sum of its two matrices. {_types(types)}"
             pairs = enumerate(zip(new, survival, strict=True), 1)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from seasonal_symbolic.language.compact import Call, Product, conjugate
+from seasonal_symbolic.language.compact import Call, Product, Typed, Unit, conjugate
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.numerics.precision import decimal
@@ -34,10 +34,6 @@ class _Amplitude(sp.Symbol):
     """Sums are written in its ascending powers, and it is the last factor of each term."""
 
 
-class _Unit(sp.Symbol):
-    """The imaginary unit under a name."""
-
-
 def heads(formula: Formula) -> Iterator[tuple[sp.Expr, sp.Basic, str]]:
     """Each definition's left side, which for a function has its variable, its right side and its meaning."""
     for name, value in formula.definitions.items():
@@ -49,7 +45,7 @@ def with_named_unit(formula: Formula) -> Formula:
     """The formula for plain text, in which the imaginary unit is a definition like any other."""
     if not sp.Tuple(*formula.terms, *formula.definitions.values()).has(sp.I):
         return formula
-    unit = _Unit(formula.unit)
+    unit = Unit(formula.unit)
     definitions = {name: value.xreplace({sp.I: unit}) for name, value in formula.definitions.items()}
     terms = tuple(term.xreplace({sp.I: unit}) for term in formula.terms)
     return replace(formula, terms=terms, definitions={**definitions, unit: sp.I})
@@ -59,7 +55,12 @@ def in_powers(formula: Formula) -> sp.Expr | None:
     """The formula's one term if that holds the amplitude, as a Padé approximant does, set to print as series do."""
     if len(formula.terms) > 1 or formula.amplitude is None or not formula.terms[0].has(formula.amplitude):
         return None
-    return formula.terms[0].xreplace({formula.amplitude: _Amplitude(formula.amplitude.name)})
+    return ascending(formula.terms[0], formula.amplitude)
+
+
+def ascending(expression: sp.Expr, amplitude: sp.Symbol | None) -> sp.Expr:
+    """The expression, set to print in ascending powers of the amplitude."""
+    return expression if amplitude is None else expression.xreplace({amplitude: _Amplitude(amplitude.name)})
 
 
 def summands(expression: sp.Expr) -> list[sp.Expr]:
@@ -67,7 +68,7 @@ def summands(expression: sp.Expr) -> list[sp.Expr]:
     terms = sorted(sp.Add.make_args(expression), key=_term_key)
     if any(map(_order, terms)):
         return sorted(terms, key=_order)
-    if terms[0].is_Number and _is_negative(terms[0]):
+    if (terms[0].is_Number or isinstance(-terms[0], Typed)) and (_is_negative(terms[0]) or _is_index(terms[-1])):
         terms.append(terms.pop(0))
     leader = next((place for place, term in enumerate(terms) if not _is_negative(term)), 0)
     terms.insert(0, terms.pop(leader))
@@ -129,6 +130,10 @@ def bound(body: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Symbol]:
     return body.xreplace({variable: renamed}), renamed
 
 
+def _is_index(term: sp.Expr) -> bool:
+    return bool(term.is_Symbol and term.is_integer)
+
+
 def _is_negative(term: sp.Expr) -> bool:
     if term.is_Mul:
         return sum(_is_negative(base) for base, exponent in _powers(term) if base.is_Number and exponent == 1) % 2 == 1
@@ -170,7 +175,7 @@ def _order(term: sp.Expr) -> sp.Expr | int:
 
 def _term_key(term: sp.Expr) -> tuple:
     """Alphabetical, with higher powers of a letter first and imaginary terms last."""
-    return any(factor is sp.I or isinstance(factor, _Unit) for factor in term.args), *(
+    return any(factor is sp.I or isinstance(factor, Unit) for factor in term.args), *(
         (_key(base), (exponent.p if isinstance(base, Call) else -exponent.p) if exponent.is_Integer else 0)
         for base, exponent in _powers(term)
         if not (base.is_Number and exponent is sp.S.One)
@@ -180,11 +185,11 @@ def _term_key(term: sp.Expr) -> tuple:
 @lru_cache(maxsize=4096)
 def _key(base: sp.Basic) -> tuple:
     """Numbers, constants, small letters, capitals, brackets, time, functions, compartments, a marked amplitude."""
-    if base.is_Number:
+    if base.is_Number or isinstance(base, Typed):
         return (0, "", ())
     if isinstance(base, _Amplitude):
         return (8, "", ())
-    if isinstance(base, _Unit):
+    if isinstance(base, Unit):
         return (1, "I", ())
     if isinstance(base, conjugate):
         return _key(base.args[0])

@@ -30,7 +30,7 @@ def render(blocks: Iterable[Block], *, width: int = WIDTH) -> str:
     after_one_line_equation = False
     for block in blocks:
         new = _lines(block, width)
-        one_line_equation = isinstance(block, Equation) and len(new) == 1
+        one_line_equation = isinstance(block, Equation) and (len(new) == 1 or bool(block.meaning))
         if lines and new and not (one_line_equation and after_one_line_equation):
             lines.append("")
         lines += new
@@ -44,9 +44,10 @@ def _lines(block: Block, width: int) -> list[str]:
             lines = _paragraph(text, width)
             return [*lines, "-" * max(map(_length, lines), default=0)]
         case Equation(left, right) if isinstance(right, sp.MatrixBase):
-            return _matrix(_cell(left), right, width)
+            return _commented([(_matrix(_cell(left), right, width), block.meaning)], width)
         case Equation(left, right):
-            return wrapped(f"{_cell(left)} {block.relation} {_cell(right)}", width, _INDENT)
+            lines = wrapped(f"{_cell(left)} {block.relation} {_cell(right)}", width, _INDENT)
+            return _commented([(lines, block.meaning)], width)
         case Formula():
             return _series(spelt := with_named_unit(block), width) + _definitions(spelt, width)
         case Table(header, rows):
@@ -91,7 +92,6 @@ def _multiplier(expression: sp.Expr) -> str:
 
 
 def _definitions(formula: Formula, width: int) -> list[str]:
-    """Each meaning follows its definition as a comment, in one column where there is room."""
     rows = [
         (
             [f"  {line}" for line in _matrix(plain(left), right, width - 2)]
@@ -101,8 +101,13 @@ def _definitions(formula: Formula, width: int) -> list[str]:
         )
         for left, right, meaning in heads(formula)
     ]
+    return ["where"] * bool(rows) + _commented(rows, width)
+
+
+def _commented(rows: Sequence[tuple[list[str], str]], width: int) -> list[str]:
+    """Each meaning follows its lines as a comment, in one column where there is room."""
     column = max((_length(row[-1]) for row, meaning in rows if meaning and _length(row[-1]) <= width // 2), default=0)
-    lines = ["where"] * bool(rows)
+    lines = []
     for (*first, last), meaning in rows:
         beside = f"{last}{' ' * (column - _length(last))}   # {meaning}" if meaning else last
         below = [last, *(f"{' ' * 6}# {line}" for line in _paragraph(meaning, width - 8))]

@@ -128,7 +128,7 @@ def test_names_step_aside_for_the_users():
 def test_the_users_definitions_keep_their_names():
     model = ss.Model.cycle(SEASON, ["a^2*exp(-x)", "exp(-x)"], definitions={"a": "0.000315*T*(T - 10.25)"})
     found = ss.derive(model).to_json()["compact"]["definitions"]
-    assert (found["a"], found["G(j)"]) == ("0.000315*T*(T - 41/4)", "a^2/(1 + i*j*omega)^2")
+    assert (found["a"], found["G(j)"]) == ("0.000315*T*(T - 10.25)", "a^2/(1 + i*j*omega)^2")
 
 
 @pytest.mark.parametrize(("season", "remainder"), [("cos(t)", 4), ("sin(3*t + 1)", 3), ("cos(t) + cos(2*t)", 3)])

@@ -86,7 +86,7 @@ class Setter:
             return bracketed(self.box(base)) if base.is_Add else self.atom(base)
         simple = (
             isinstance(base, compact.Call | compact.Abs | compact.conjugate)
-            or (base.is_Atom and not base.is_Number)
+            or (base.is_Atom and not base.is_Number and not isinstance(base, compact.Typed))
             or (base.is_Integer and base.p > 0)
         )
         return raised(self.atom(base) if simple else bracketed(self.box(base)), self.exponent(exponent))
@@ -98,6 +98,8 @@ class Setter:
 
     def atom(self, node: sp.Basic) -> Box:
         """Anything but a sum, a product or a power."""
+        if isinstance(node, compact.Typed | compact.Unit):
+            return number(node.name) if isinstance(node, compact.Typed) else self.atom(sp.I)
         if node.is_Symbol:
             return self.name(node.name)
         if node in _CONSTANTS:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from seasonal_symbolic.language.compact import Typed, Unit
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import Tabulated
 from seasonal_symbolic.output.arrange import Quotient, has_remainder, heads, in_powers, orders, quotient
@@ -29,7 +30,8 @@ def setter_for(blocks: Iterable[Block], *, web: bool = False) -> Setter:
     names: set[str] = set()
     for part in (part for block in blocks for part in _contents(block) if isinstance(part, sp.Basic)):
         for node in part.atoms(sp.Symbol, Tabulated, AppliedUndef):
-            names.add(node.args[0].name if isinstance(node, Tabulated) else node.name)
+            if not isinstance(node, Typed | Unit):
+                names.add(node.args[0].name if isinstance(node, Tabulated) else node.name)
     return Setter(sorted(names), web=web)
 
 

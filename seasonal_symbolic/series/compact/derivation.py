@@ -1,10 +1,10 @@
 """The compact formula of a problem: the one recursion, run on named transfer functions and harmonics."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import sympy as sp
 
@@ -12,15 +12,15 @@ from seasonal_symbolic.algebra.rational import NoClosedForm, vanishes
 from seasonal_symbolic.language.compact import Product
 from seasonal_symbolic.language.conditions import assume, recording
 from seasonal_symbolic.language.formula import Formula, size
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.output.plain import length, plain
 from seasonal_symbolic.problem.problem import Problem
-from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.arithmetic import Arithmetic, NoFormula
 from seasonal_symbolic.series.compact.glossary import Glossary
 from seasonal_symbolic.series.compact.harmonics import Orders, Seasons, Spectra
-from seasonal_symbolic.series.compact.letters import DIVISOR, Letters, Value
+from seasonal_symbolic.series.compact.letters import DIVISOR, Letters, Namer, Value
 from seasonal_symbolic.series.compact.loop import ClosedLoop, Loop, Reduced
 from seasonal_symbolic.series.compact.matrices import Matrices
 from seasonal_symbolic.series.conditions import with_conditions
@@ -30,7 +30,7 @@ from seasonal_symbolic.series.expansion import Expansion
 from seasonal_symbolic.series.formula import Exact, chosen, parameters, symbolic_blocks
 from seasonal_symbolic.series.pencil import Response, resting
 from seasonal_symbolic.series.recursion import Recursion, raised
-from seasonal_symbolic.series.scope import frequency, is_discrete, no_series, seasons
+from seasonal_symbolic.series.scope import frequency, is_discrete, no_series, rewritten, seasons
 from seasonal_symbolic.series.shapes import aligned
 
 _LONGEST_IN_SCALARS = 1000
@@ -40,7 +40,7 @@ _UNNAMED_TERMS = (3, 12)
 _LAST_ORDER_COMPARED = 8
 _PRICES = {ClosedLoop: 1.15, Matrices: 1.5}
 """How much shorter these must be than named transfer functions, which show more of the model."""
-_UNNAMED_LEVEL = 8
+_UNNAMED_LEVEL, _LONG_DENOMINATOR = 8, 1000
 System = type[Loop] | type[Matrices]
 
 
@@ -69,6 +69,14 @@ def _compact_series(problem: Problem, name: str, order: int, values: Values, wor
     return Exact(replace(formula, terms=terms, exact=constant), block.names if len(blocks) > 1 else None)
 
 
+def stepwise(problem: Problem, order: int, values: Values, words: Words) -> "Compact":
+    """The derivation of the leading block, to be explained."""
+    blocks = symbolic_blocks(problem)
+    if not order or not blocks or any(map(is_discrete, blocks)) or problem.amplitude is None:
+        raise NoFormula("they need a season in continuous time, and an order above 0")
+    return shortest(problem, chosen(blocks, values, order), order, values, words)
+
+
 def glossary(problem: Problem, words: Words) -> Glossary:
     return Glossary([*parameters(problem), *map(sp.Symbol, [*problem.names, *problem.reserved])], words)
 
@@ -94,9 +102,14 @@ def shortest(
 
     with suppress(NoFormula, NoClosedForm):
         attempt(Loop)
-        if order and isinstance(loop := found[0].system, Loop) and loop.may_close:
+        if order and isinstance(loop := found[0].system, Loop) and loop.may_close and not found[0].switched:
             attempt(ClosedLoop)
-    if not found or block.size > 2 and min(each.system_length for each in found) > _LONGEST_IN_SCALARS:
+    if (
+        not found
+        or block.size > 2
+        and not found[0].switched
+        and min(each.system_length for each in found) > _LONGEST_IN_SCALARS
+    ):
         with suppress(*[NoFormula] * bool(found)):
             attempt(Matrices)
     return found[0] if len(found) == 1 else min(found, key=lambda each: each.length * _PRICES.get(type(each.system), 1))
@@ -123,12 +136,27 @@ def _with_named_state(block: Problem, names: Glossary, values: Values) -> tuple[
     return replace(block, state=replace(block.state, rest=levels)), values
 
 
-class Step(NamedTuple):
-    """A named result of the recursion: harmonic j of a channel at order k, or with no j, order k of 1/R or r."""
-
-    name: sp.Symbol
-    k: int
-    j: int | None
+def _with_named_levels(block: Problem, names: Glossary) -> Problem:
+    """The block with a name for each seasonal definition of the user's whose value at amplitude 0 is long."""
+    rest, rule = resting(block), {}
+    words = Words({name: value for name, value in names.words.values.items() if not name.is_Symbol})
+    folded = {season: words.folded(season) for season in seasons(block)}
+    for name, value in words.values.items():
+        level = value.xreplace(rest)
+        is_long = size(level) > _UNNAMED_LEVEL or any(n.q > _LONG_DENOMINATOR for n in level.atoms(sp.Rational))
+        if (
+            is_long
+            and not block.state
+            and not level.has(TIME, AGE)
+            and not vanishes(level)
+            and sp.Tuple(*folded.values()).has(name)
+        ):
+            own = names.name(f"X_{name.name}", names.worded(level), f"{name.name} at amplitude 0", real=True)
+            value = own * value / level
+        rule[name] = value
+    if all(rule[name] is value for name, value in words.values.items()):
+        return block
+    return rewritten(block, lambda season: folded[season].xreplace(rule))
 
 
 class Compact:
@@ -138,8 +166,7 @@ class Compact:
         self, block: Problem, names: Glossary, order: int, values: Values, kind: System, unnamed: int = 0
     ) -> None:
         self.names, self.order, self.unnamed = names, order, unnamed
-        self.steps: list[Step] = []
-        self.block, self.start = aligned(block)
+        self.block, self.start = aligned(_with_named_levels(block, names))
         self.exponent, self.inner = (sp.S.One, self.block) if kind is Matrices else by_generations(self.block)
         self.frequency = frequency(block)
         if self.frequency.has(sp.pi):
@@ -162,6 +189,10 @@ class Compact:
             assume(written_out(each.expression, self.names), each.choice, strict=each.strict)
         return self
 
+    @property
+    def switched(self) -> bool:
+        return bool(self.order) and self.spectra.switched
+
     @cached_property
     def length(self) -> int:
         return length(self.formula(""))
@@ -174,7 +205,10 @@ class Compact:
         return sum(len(plain(value.expr)) for value in self.names.values() if isinstance(value, sp.Lambda))
 
     def formula(self, name: str) -> Formula:
-        (first, *later), definitions, meanings = self.names.explained([self.first, *self.later])
+        return self.assembled(name, *self.names.explained([self.first, *self.later]))
+
+    def assembled(self, name: str, orders: Sequence[sp.Expr], definitions: dict, meanings: dict) -> Formula:
+        first, *later = orders
         definitions = {
             key: gathered(value)
             if value.is_Add and value.has(sp.S.Half) and not value.has(sp.I) and key.name.endswith("_0")
@@ -187,6 +221,7 @@ class Compact:
     def _later(self, values: Values) -> list[sp.Expr]:
         """The orders from 1 on: of R relative to order 0, and of the growth rate as they are."""
         spectra, j = Spectra(self.inner, self.names, self.frequency, self.order, values), self.names.harmonic
+        self.spectra = spectra
         for season, subject in self.system.seasons().items():
             spectra.subjects |= dict.fromkeys([*sp.Mul.make_args(season), season, season - 1], subject)
         self.reduced = self.system.reduced()
@@ -212,10 +247,18 @@ class Compact:
         return Letters(lambda _, value: value, self.reduced.matrices, self.reduced.columns)
 
     def _terms(self, orders_of: Callable[[sp.Expr], Orders], place: Callable[[int], sp.Expr], most: int | None) -> list:
+        recursion = self.recursion(orders_of, place, partial(self.named, most))
+        return self.result([step.nu for step in recursion], recursion.arithmetic)
+
+    def result(self, nu: list[Value], letters: Arithmetic) -> list[Value]:
+        return nu if self.inner.growth else list(raised(nu, -self.exponent, letters))
+
+    def recursion(
+        self, orders_of: Callable[[sp.Expr], Orders], place: Callable[[int], sp.Expr], namer: Namer
+    ) -> Recursion:
+        """The recursion with these harmonics of the seasons, in which harmonic k stands for `place(k)`."""
         reduced: Reduced = self.reduced
-        letters = Letters(
-            partial(self._named, most), reduced.matrices, reduced.columns, self.order <= _LAST_ORDER_COMPARED
-        )
+        letters = Letters(namer, reduced.matrices, reduced.columns, self.order <= _LAST_ORDER_COMPARED)
 
         def spread(value: sp.Expr) -> Value:
             """Shares are multiplied out, so that they add up to 1."""
@@ -229,11 +272,10 @@ class Compact:
 
         right = {channel: spread(value) for channel, value in reduced.right.items()}
         left = {row: spread(value) for row, value in reduced.left.items()}
-        expansion = cast(Expansion, Seasons(self.inner, letters, self.order, orders_of))
-        nu = [step.nu for step in Recursion(Response(right, left, at, reduced.pencil), expansion)]
-        return nu if self.inner.growth else list(raised(nu, -self.exponent, letters))
+        expansion = cast(Expansion, Seasons(self.inner, letters, self.order, orders_of, self.spectra.switched))
+        return Recursion(Response(right, left, at, reduced.pencil), expansion)
 
-    def _named(self, most: int | None, label: str, value: Value) -> Value:
+    def named(self, most: int | None, label: str, value: Value) -> Value:
         """The value under a name if it is long. The recursion's labels are nu_k, delta_k, y_j_k and z_j_k."""
         letters, (stem, *indices) = value.letters, label.split("_")
         words = [word for _, word in value.terms if word]
@@ -243,7 +285,7 @@ class Compact:
             meaning = "normalising factor"
             return letters.whole(self.names.name("N", letters.expression(value), meaning, held=False, real=True))
         last = stem in ("nu", "delta") and int(indices[0]) == self.order
-        if most is None or len(value.terms) <= most or last and (most or stem == "delta"):
+        if most is None or len(value.terms) <= most or last:
             return value
         expression = letters.expression(value)
         if expression.is_Atom or stem == "z" and size(expression) < 8:
@@ -256,30 +298,8 @@ class Compact:
             "z": f"harmonic {j} of new infections, order {k}",
         }
         label = "_".join([{"y": "c", "z": "d"}.get(stem, stem), *indices[:2]])
-        name = self.names.name(label, expression, meanings[stem], held=not most, real=not j)
-        self.steps += [Step(name, k, j)] * (stem in ("nu", "y"))
+        name = self.names.name(label, expression, meanings[stem], held=False, real=not j)
         if words:
             letters.columns.add(name)
             letters.matrices.add(name)
         return letters.convert(name)
-
-
-def is_even(problem: Problem) -> bool:
-    """Whether a change of the amplitude's sign only shifts the seasons by half a period: then odd orders vanish."""
-    if problem.amplitude is None or problem.period is None:
-        return False
-    rule = {TIME: TIME + problem.period / 2, problem.amplitude: -problem.amplitude}
-
-    def turned(wave: sp.Expr) -> sp.Expr:
-        return wave.func(sp.expand(wave.args[0]))
-
-    def plain(season: sp.Expr) -> sp.Expr:
-        return season.replace(lambda node: isinstance(node, sp.sin | sp.cos), turned)
-
-    return all(
-        not (difference := plain(season.xreplace(rule)) - plain(season))
-        or size(difference) < 400
-        and not sp.expand(difference)
-        for season in set(seasons(problem))
-        if season.has(TIME, problem.amplitude)
-    )

@@ -99,8 +99,8 @@ class Glossary(Definitions):
 
     def worded(self, constant: sp.Expr) -> sp.Expr:
         """A constant with the user's names put back, each of which becomes a definition."""
-        folded = self.words.folded(constant)
-        for name, value, meaning in self.words.needed(folded):
+        folded = self.words.constants.folded(constant)
+        for name, value, meaning in self.words.constants.needed(folded):
             if name not in self:
                 self[name], self.meanings[name] = value, meaning
                 self.held.add(name)

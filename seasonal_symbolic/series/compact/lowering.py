@@ -1,45 +1,50 @@
 """A compact formula as plain complex definitions, which `Program` evaluates and the code printers write.
 
 A function becomes one definition for each argument at which it is called, and a matrix one for each entry. Inverses
-and null vectors go by elimination, and an eigenvalue by the characteristic polynomial. The result is equal to the
-formula as it is printed, and takes nothing from the derivation.
+and null vectors go by elimination, and an eigenvalue by the characteristic polynomial. The result takes nothing from
+the derivation. It equals the printed formula, but that harmonics with no closed form are numbers, and end at `CUT`.
 """
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import sympy as sp
 
 from seasonal_symbolic.language import compact as nodes
 from seasonal_symbolic.language.compact import Call, Harmonic, Inverse, Product, is_complex
-from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.conditions import Choice, Condition, equality
+from seasonal_symbolic.language.formula import Formula, rebuilt
 from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.series.arithmetic import Arithmetic
 from seasonal_symbolic.series.classical import UNKNOWN, characteristic
+from seasonal_symbolic.series.compact.spectra import CUT, closed_shape, harmonics_in, in_numbers, parameters_of
 from seasonal_symbolic.series.pencil import eliminate
-from seasonal_symbolic.series.shapes import Shape
 
 Rows = list[list[sp.Expr]]
 _BINDING = (sp.Sum, sp.Integral, LargestRoot)
 
 
 def lowered(formula: Formula, values: Values) -> Formula:
-    """The formula with no function and no matrix among its definitions. The values only settle a window's wrap."""
-    if not formula.meanings:
+    """The formula with no function and no matrix among its definitions. The values serve only for harmonics."""
+    if not formula.meanings and not sp.Tuple(formula.expr, *formula.definitions.values()).has(nodes.Typed):
         return formula
-    lowering = _Lowering(formula.definitions, values)
+    numeric = harmonics_in(formula, values, closed=False)
+    lowering = _Lowering(formula.definitions, values, bool(numeric))
     factor, *terms = map(lowering.value, (formula.factor, *formula.terms))
-    conditions = tuple(replace(c, expression=lowering.value(c.expression)) for c in formula.conditions)
+    pinned = sorted(set().union(*map(parameters_of, numeric.values())), key=str)
+    conditions = (*formula.conditions, *(Condition(equality(p - values[p]), Choice.HARMONICS) for p in pinned))
     return replace(formula, factor=factor, terms=tuple(terms), definitions=lowering.steps, conditions=conditions)
 
 
 class _Lowering(Arithmetic):
     """Within a sum, what depends on its index is written out, since a definition cannot."""
 
-    def __init__(self, definitions: Mapping[sp.Symbol, Any], values: Values) -> None:
-        self.definitions, self.values = definitions, values
+    def __init__(self, definitions: Mapping[sp.Symbol, Any], values: Values, cut: bool) -> None:
+        self.definitions, self.values, self.cut = definitions, values, cut
+        self._numbers = cache(lambda node: in_numbers(node, values))
         self.steps: dict[sp.Symbol, sp.Expr] = {}
         self._known: dict[sp.Basic, Any] = {}
         self._bound: set[sp.Symbol] = set()
@@ -84,7 +89,7 @@ class _Lowering(Arithmetic):
             self.steps[node] = found
             return node
         if node.is_Atom:
-            return node
+            return node.value if isinstance(node, nodes.Typed) else node
         if isinstance(node, sp.MatrixBase):
             return [[self.settle(self.value(entry)) for entry in row] for row in node.tolist()]
         if isinstance(node, Call):
@@ -94,7 +99,12 @@ class _Lowering(Arithmetic):
             return self.settle(found, label) if isinstance(found, sp.Expr) else found
         if isinstance(node, Harmonic):
             _, j, season, period = node.args
-            return self.value(Shape(season, period, self.values).coefficient(j))
+            shape = closed_shape(season, period, self.values)
+            return self.value(shape.coefficient(j)) if shape else self._numbers(Harmonic(0, 0, season, period))[j]
+        if isinstance(node, sp.Sum) and self.cut:
+            ((j, first, _),) = node.limits
+            terms = (self.value(node.function.xreplace({j: sp.S(k)})) for k in range(first, CUT + 1))
+            return sp.Add(*map(self.settle, terms))
         if node.is_Pow and isinstance(node.base, nodes.Abs):  # To `Program`, abs is a function of real numbers.
             z = self.value(*node.base.args)
             return nodes.re(z * nodes.conjugate(z)) ** (node.exp / 2)
@@ -103,7 +113,7 @@ class _Lowering(Arithmetic):
         parts = list(map(self.value, node.args))
         if isinstance(node, nodes.MATRIX_NODES) or not all(isinstance(part, sp.Basic) for part in parts):
             return self._of_matrices(node, parts)
-        return node if all(new is old for new, old in zip(parts, node.args, strict=True)) else node.func(*parts)
+        return rebuilt(node, parts)
 
     def _binding(self, node: sp.Expr) -> sp.Expr:
         variable = node.args[1] if isinstance(node, LargestRoot) else node.limits[0][0]

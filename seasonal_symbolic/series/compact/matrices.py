@@ -13,7 +13,7 @@ from seasonal_symbolic.language.compact import Call, Eigenvalue, Inverse, NullVe
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.compact.glossary import Glossary
-from seasonal_symbolic.series.compact.loop import Reduced, Table
+from seasonal_symbolic.series.compact.loop import Reduced, Row, Table, Times
 from seasonal_symbolic.series.compact.paths import Paths
 from seasonal_symbolic.series.compact.routes import Kind, Weights, sorted_terms
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil
@@ -75,7 +75,7 @@ class Matrices:
         links = [Link(0, Channel(0), sp.S.NegativeOne, 1) if block.growth else link(self.gains, 1 / divisor, 1)]
         for kind, weights in self.kinds.items():
             if kind.season != 1:
-                matrix = self._named("B", [weights], f"the part with {self._what(kind)}")
+                matrix = self._part(kind, weights)
                 change = (kind.season - int(kind.infects)) / (divisor if kind.gain else 1)
                 links += [link(matrix, change, power) for power in range(1 + kind.gain)]
 
@@ -91,6 +91,22 @@ class Matrices:
         pencil = Pencil(1, False, (), tuple(links), tuple(readings))
         matrices = frozenset({*self.matrices, steady, response.args[0]})
         return Reduced(pencil, right, {0: u}, at, (), matrices, frozenset({v, u.args[0]}))
+
+    def eigenproblem(self, unknown: sp.Symbol, times: Times) -> tuple[dict[Channel, sp.Symbol], list[Row]]:
+        """The name of the eigenfunction, and the equation of its harmonic j. The unknown is R or r."""
+        block, j = self.block, self.names.harmonic
+        c = Call(self.names.symbol("c"), j)
+        divisor = sp.S.One if block.growth else unknown
+        operator = self.losses + sp.I * j * self.frequency * int(block.differential) + unknown * int(block.growth)
+        right = Product(self.gains, c) / divisor
+        for kind, weights in self.kinds.items():
+            if kind.season != 1:
+                seasonal = times(kind.season - int(kind.infects), Product(self._part(kind, weights), c))
+                right += seasonal / (divisor if kind.gain else 1)
+        return {Channel(0): c.args[0]}, [(c if operator == 1 else Product(operator, c), right, "")]
+
+    def _part(self, kind: Kind, weights: Weights) -> sp.Expr:
+        return self._named("B", [weights], f"the part with {self._what(kind)}")
 
     def _what(self, kind: Kind) -> str:
         rows = self._still.label(sorted(self.kinds[kind]))
