@@ -9,6 +9,7 @@ import sympy as sp
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
 from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.words import Words, long_levels
 from seasonal_symbolic.linearisation import linearise as operator
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
 from seasonal_symbolic.model.model import Model, words
@@ -116,7 +117,8 @@ def _from_equations(model: Model, problem: Problem) -> LinearModel:
     linear, types = operator.linearise(model), problem.names
     y, (new, moves) = free_name(problem.reserved, "y", "z", "infected"), _letters(problem)
     lead = f"Near that state the infected {y} = ({', '.join(types)}) obey d{y}/dt = ({new} - {moves}) {y}, with"
-    blocks = (*_assumptions(model, None), lead, *_shown(new, linear.F, types), *_shown(moves, linear.V, types))
+    F, V = map(Words(long_levels(linear.disease_free)).folded, (linear.F, linear.V))
+    blocks = (*_assumptions(model, None), lead, *_shown(new, F, types), *_shown(moves, V, types))
     state = dict(linear.disease_free), linear.uninfected.following
     return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, _blocks=blocks)
 

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.analysis.question import Question
-from seasonal_symbolic.language.formula import Formula, size
-from seasonal_symbolic.language.words import Words
+from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.words import Words, long_levels
 from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.model.model import words
@@ -18,8 +18,6 @@ from seasonal_symbolic.problem.reduce import convention
 from seasonal_symbolic.solvers import choose
 
 GUARD_DIGITS = 2
-_SHORT_LEVEL = 8
-"""A disease-free value that is no larger than this is written out."""
 AVERAGED = "The time-averaged model, with each rate of the linearised model at its mean,"
 
 
@@ -32,7 +30,7 @@ class Quantity(Question):
         """The user's definitions, and the disease-free values of the compartments, by name."""
         own, model = words(self.model), self.model
         free = linearise(model).disease_free if isinstance(model.structure, Equations) else {}
-        levels = {x: value for x, value in free.items() if size(value) > _SHORT_LEVEL}
+        levels = long_levels(free)
         meanings = {x: f"{x} without disease" for x in levels}
         return Words({**own.values, **levels}, meanings, own.decimals)
 

@@ -3,28 +3,29 @@
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seasonal_symbolic.api.derive import derive
+from seasonal_symbolic.api.derive import Series, derive
 from seasonal_symbolic.api.effect import seasonal_effect
 from seasonal_symbolic.api.linearise import linearise
 from seasonal_symbolic.api.quantity import Quantity
+from seasonal_symbolic.api.repeats import Said
 from seasonal_symbolic.api.sensitivity import sensitivity
 from seasonal_symbolic.api.solve import solve
 from seasonal_symbolic.api.sweep import sweep
 from seasonal_symbolic.api.verify import verify
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
-from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.shown import plot_data, statement
 from seasonal_symbolic.numerics.precision import check_count, check_digits
 from seasonal_symbolic.output.display import Displayed, fell_short
-from seasonal_symbolic.output.document import Block, Equation, Figure, Heading
+from seasonal_symbolic.output.document import Block, Figure, Heading
 from seasonal_symbolic.output.files import PathLike, write_whole
 from seasonal_symbolic.output.progress import track
 from seasonal_symbolic.output.writer import check_document, write_document
@@ -91,7 +92,7 @@ def _moved(figure: Figure, folder: Path) -> Figure:
 
 
 def report(model: Model, *, order: int = 2, digits: int = 15, type: Types = None, growth: bool = False) -> Report:
-    """The model, its linear form, the series, the value, the seasonal effect, the checks, sensitivities and a figure.
+    """The model, its linear form, the series with its steps, the value, the effect, checks, sensitivities, a figure.
 
     A part that does not apply to the model is left out, and the report says why.
 
@@ -107,9 +108,11 @@ def report(model: Model, *, order: int = 2, digits: int = 15, type: Types = None
             choose.require_control(*quantity.checked())
         quantity.problem  # noqa: B018 - what would fail in every section is refused here.
     options: dict[str, Any] = {"type": type, "growth": growth}
+    series = cache(lambda: derive(model, order=order, digits=digits, **options))
     sections: dict[str, Callable[[], Any]] = {
         "Linear model": lambda: linearise(model),
-        "Series": lambda: derive(model, order=order, digits=digits, **options),
+        "Derivation": lambda: _argument(series),
+        "Series": series,
         "Value": lambda: solve(_with_numbers(quantity), digits=digits, **options),
         "Seasonal effect": lambda: seasonal_effect(model, **options),
         "Verification": lambda: verify(_with_numbers(quantity), order=order, digits=digits, **options),
@@ -122,6 +125,7 @@ def _composed(quantity: Quantity, sections: Mapping[str, Callable[[], Any]], fig
     model = quantity.model
     parts: list[Block | _Plot] = [quantity.convention, Heading("Model"), *statement(model)]
     parts += [_Plot(partial(plot_data, model), "The data, and the curve that is used.")] * bool(model.data)
+    said = Said(quantity, statement(model))
     left_out, warnings, passed = {}, list[str](), True
     for heading, compute in track([*sections.items(), ("Figure", figure)], len(sections) + 1, "Report"):
         try:
@@ -134,8 +138,8 @@ def _composed(quantity: Quantity, sections: Mapping[str, Callable[[], Any]], fig
             parts.append(result)
             continue
         new = [warning for warning in result.warnings if warning not in warnings]
-        blocks = _without_repeats(result.blocks(), quantity, heading)
-        parts += [Heading(heading), *blocks, *(f"Warning: {warning}" for warning in new)]
+        blocks = said.new(result.blocks(), heading)
+        parts += [*[Heading(heading)] * bool(blocks), *blocks, *(f"Warning: {warning}" for warning in new)]
         warnings += new
         passed &= heading not in _CHECKED or not fell_short(result)
     omissions = [f"{heading}: {reason}." for heading, reason in left_out.items()]
@@ -145,15 +149,22 @@ def _composed(quantity: Quantity, sections: Mapping[str, Callable[[], Any]], fig
     return Report(title, left_out, passed, tuple(warnings), _parts=tuple(parts))
 
 
-def _without_repeats(blocks: list[Block], quantity: Quantity, heading: str) -> list[Block]:
-    """Each result states the model's assumptions and the convention, and some the series and the value as well."""
-    if heading != "Linear model" and blocks[: len(preamble := quantity.preamble())] == preamble:
-        blocks = blocks[len(preamble) :]
-    if heading in ("Verification", "Sensitivity"):
-        blocks = [block for block in blocks if not isinstance(block, Formula | Equation)]
-    conventions = "|".join(re.escape(each.convention) for each in (quantity, Quantity(quantity.model)))
-    shortened = (re.sub(conventions, "", block).strip() if isinstance(block, str) else block for block in blocks)
-    return [block for block in shortened if block != ""]
+class _Argument(NamedTuple):
+    """The steps of the series as one section."""
+
+    steps: list[Block]
+    warnings: tuple[str, ...] = ()
+
+    def blocks(self) -> list[Block]:
+        return self.steps
+
+
+def _argument(series: Callable[[], Series]) -> _Argument:
+    """Empty where there are no steps: the series then speaks for itself."""
+    with suppress(ModelError, PrecisionError):
+        if series().requested is None:
+            return _Argument([block for block in series().steps().argument() if not isinstance(block, Heading)])
+    return _Argument([])
 
 
 def _with_numbers(quantity: Quantity) -> Model:

@@ -57,7 +57,10 @@ class Steps(Displayed):
         """All that follows the linear system."""
         found, page = self._found, _Page(self._found.formula)
         sides = [side for row in found.eigenproblem for side in row[:2]]
-        blocks = [Heading("Transfer functions" if not self._in_matrices else "Matrices"), self._introduction()]
+        blocks: list[Block] = [
+            Heading("Transfer functions" if not self._in_matrices else "Matrices"),
+            self._introduction(),
+        ]
         blocks += [*page.defining([found.leading, *sides]), Heading("The eigenvalue problem"), *self._problem()]
         blocks += [*(page.equation(*row) for row in found.eigenproblem), Heading("Order by order"), self._recipe()]
         for k, names in enumerate(found.orders):
@@ -86,7 +89,8 @@ class Steps(Displayed):
             "The rates at amplitude 0 make these matrices, in which a number stands for its multiple of the identity."
             if self._in_matrices
             else f"A transfer function is the Laplace transform, at {wave}, of what one new case brings about at "
-            "amplitude 0: a product along a chain of compartments, and a sum over branches."
+            "amplitude 0: a product along a chain of compartments, and a sum over branches. Where it reads 0/0, its "
+            "limit is meant."
         )
         return f"{what} Here {names.unit} is the imaginary unit.{start}{block}"
 

@@ -14,6 +14,9 @@ from seasonal_symbolic.language.compact import Typed
 from seasonal_symbolic.language.formula import rebuilt, size
 from seasonal_symbolic.language.nodes import TIME, LargestRoot, Tabulated
 
+_SHORT_LEVEL = 8
+"""A disease-free value that is no larger than this is written out."""
+
 
 @dataclass(frozen=True, eq=False)
 class Words:
@@ -84,6 +87,11 @@ class Words:
         }
 
 
+def long_levels(disease_free: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """The disease-free values that read better under the names of their compartments."""
+    return {x: value for x, value in disease_free.items() if size(value) > _SHORT_LEVEL}
+
+
 def _replaced(node: sp.Basic, name: sp.Expr, value: sp.Expr) -> sp.Basic:
     if node == value:
         return name
@@ -100,11 +108,11 @@ def _from_sum(node: sp.Expr, name: sp.Expr, value: sp.Expr) -> sp.Expr:
     """SymPy spreads a number over a sum, so the value may be there as a multiple. Its own number may have merged."""
     theirs, ours = node.as_coefficients_dict(), value.as_coefficients_dict()
     ratios = {theirs.get(term, sp.S.Zero) / number for term, number in ours.items() if term != 1}
-    if len(ratios) > 1 or 0 in ratios or 1 in ours and len(ours) == 2 and 1 not in theirs:
+    if len(ratios) > 1 or 0 in ratios:
         return node
     (ratio,) = ratios
-    if 1 in ours and len(ours) == 2 and theirs[1] != ratio * ours[1]:
-        return node
+    if 1 in ours and len(ours) == 2 and theirs.get(1) != ratio * ours[1] and not value.has(TIME):
+        return node  # 3 - p is not worth writing with the name of 1 - p.
     return node - ratio * value + ratio * name
 
 

@@ -118,7 +118,7 @@ _DECLARING = ("definitions", "values", "data")
 
 def _decimals(specification: Mapping[str, Any]) -> dict[sp.Rational, str]:
     stack = [part for key, part in specification.items() if key not in ("values", "data", "name")]
-    found = {}
+    found: dict[sp.Rational, str] = {}
     while stack:
         if isinstance(part := stack.pop(), Mapping | list | tuple):
             stack += part.values() if isinstance(part, Mapping) else part

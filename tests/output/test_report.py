@@ -10,7 +10,7 @@ import pytest
 import seasonal_symbolic as ss
 
 MODULE = import_module("seasonal_symbolic.api.report")
-SECTIONS = ["Model", "Linear model", "Series", "Value", "Seasonal effect", "Verification", "Sensitivity"]
+SECTIONS = ["Model", "Linear model", "Derivation", "Series", "Value", "Seasonal effect", "Verification", "Sensitivity"]
 HOSTILE = r"\input{missing} \end{document} 50% of $x_1^2$ & #1 ~{ ^^5c"
 
 

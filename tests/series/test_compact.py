@@ -183,3 +183,23 @@ def test_conditions_are_those_of_the_real_form():
 def test_bad_forms_are_refused(options):
     with pytest.raises(ss.ModelError, match="form"):
         ss.derive(seir(), **options)
+
+
+def test_a_table_has_a_formula_in_its_harmonics():
+    model = ss.load("trap_counts")
+    series, decimals = ss.derive(model), ss.derive(model, numeric=True)
+    assert "f(j) = harmonic(p(t), j)" in repr(series) and "f(1)      -16.06     17.69" in repr(series)
+    assert series.to_json()["coefficients"] == decimals.to_json()["coefficients"]
+    assert series.lambdify("numpy")() == decimals.lambdify("numpy")()
+    faster = ss.derive(model.with_values(mu=4), numeric=True).lambdify("numpy")()
+    assert series.compact.lambdify("numpy")(mu=4) == pytest.approx(faster, rel=1e-5)
+
+
+def test_harmonics_that_are_numbers_hold_only_at_the_values_that_they_were_found_for():
+    values = {"k": 1, "a": 2, "eps": 0.1}
+    model = ss.Model.cycle("1 + eps*exp(k*cos(t))", ["a*exp(-x)", "exp(-x)"], values=values)
+    function = ss.derive(model, form="compact").lambdify(digits=12)
+    true = ss.derive(model.with_values(a=3), numeric=True).lambdify(digits=12)()
+    assert mp.almosteq(function(a=3), true, 1e-11)
+    with pytest.raises(ss.ModelError):
+        function(k=2)

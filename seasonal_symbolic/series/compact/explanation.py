@@ -6,6 +6,7 @@ eigenvalue, so each line that is shown is one that was computed.
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
@@ -15,7 +16,9 @@ from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.series.compact.derivation import Compact
 from seasonal_symbolic.series.compact.harmonics import Seasons
 from seasonal_symbolic.series.compact.letters import Value
-from seasonal_symbolic.series.compact.loop import Row
+from seasonal_symbolic.series.compact.loop import Loop, Row
+from seasonal_symbolic.series.pencil import Channel
+from seasonal_symbolic.series.recursion import Recursion
 
 
 class Explanation(NamedTuple):
@@ -74,7 +77,7 @@ class _Explainer:
         return Explanation(
             unknown,
             leading,
-            [(*pair, row[2]) for pair, row in zip(sides, rows, strict=True)],
+            [(pair[0], pair[1], row[2]) for pair, row in zip(sides, rows, strict=True)],
             readings,
             {key: final[step] for key, step in self.harmonics.items()},
             {k: final[step] for k, step in self.corrections.items()},
@@ -86,7 +89,26 @@ class _Explainer:
     def _recursion(self) -> list[sp.Expr]:
         recursion = self.derivation.recursion(self.derivation.spectra.finite, sp.S, self._named)
         letters = self.derivation.letters
-        return list(map(letters.expression, self.derivation.result([step.nu for step in recursion], letters)))
+        nu = [step.nu for step in recursion]
+        if self._has_slopes:
+            self._add_slopes(recursion)
+        return list(map(letters.expression, self.derivation.result(nu, letters)))
+
+    @property
+    def _has_slopes(self) -> bool:
+        return self.derivation.block.growth and isinstance(self.derivation.system, Loop)
+
+    def _add_slopes(self, recursion: Recursion) -> None:
+        """The recursion reads G at r_0. At r, each of its Taylor coefficients adds a part, times a power of nu."""
+        space, count, last = recursion.space, len(self.readings), self.derivation.order
+        for (place, channel), k in product(enumerate(self.readings), range(1, last)):
+            parts = [recursion.channels[channel][k]]
+            for power, orders in recursion.powers.items():
+                slope = recursion.channels[Channel(channel.column + power * count)]
+                parts += [space.scale(slope[k - m], nu) for m, nu in orders.items() if m <= k]
+            for j, value in sorted(space.add(parts).items()):
+                if j <= recursion.bandwidth * (last - k):
+                    self._harmonic(place, j, k, self.derivation.letters.expression(value))
 
     def _named(self, label: str, value: Value) -> Value:
         letters, (stem, *indices) = value.letters, label.split("_")
@@ -101,6 +123,9 @@ class _Explainer:
         channel = self.derivation.reduced.pencil.channels[place - 1]
         if channel not in self.readings:
             return value
+        if self._has_slopes:
+            meaning = f"harmonic {j} at order {k}, with the transfer functions as without seasons"
+            return letters.whole(self._step(f"e_{j}_{k}", k, expression, meaning, real=not j))
         step = self._harmonic(list(self.readings).index(channel), j, k, expression)
         if any(word for _, word in value.terms):
             letters.columns.add(step)
@@ -125,7 +150,7 @@ class _Explainer:
         derivation, j = self.derivation, self.names.harmonic
         if season == 1:
             return harmonic
-        spectra, letters, amplitude = derivation.spectra, derivation.letters, derivation.block.amplitude
+        spectra, letters, amplitude = derivation.spectra, derivation.letters, sp.S(derivation.block.amplitude)
         if spectra.switched:
             m, shown = self._index, self.names.words.folded(season)
             weight = Harmonic(shown, m, season, derivation.block.period)
