@@ -253,7 +253,7 @@ class Series(Approximation):
                 for left, j in places.items()
             ]
         cut = f" Computed from its harmonics, the formula takes the first {CUT}." * self._is_cut
-        lead = f"Harmonic j of a season is its mean after multiplying by exp(-2*pi*i*j*t/period).{cut} At the values:"
+        lead = f"Harmonic j of a season is its complex Fourier coefficient.{cut} At the values:"
         return [lead, Table(("harmonic", "real part", "imaginary part"), rows)] * bool(rows)
 
     def _sinusoid(self) -> list[Block]:

@@ -16,7 +16,7 @@ from seasonal_symbolic.model.model import Model, words
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
-from seasonal_symbolic.output.worded import free_name, worded
+from seasonal_symbolic.output.worded import free_name, without_empty_lists, worded
 from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.reduce import convention, reduce
 from seasonal_symbolic.stages import kernels
@@ -25,6 +25,7 @@ MAX_SHOWN = 12
 """The most equations of one list that accompany another result. `linearise` shows them all."""
 MAX_MATRIX = 8
 """A larger matrix is shown as a table of the entries that are not 0."""
+INTEGRAL = "Its integral over x:"
 
 Entry: TypeAlias = sp.Expr | sp.ImmutableMatrix | None
 
@@ -94,8 +95,16 @@ def linearise(model: Model) -> LinearModel:
         for name, value in found._mathematics().items()
     }
     return replace(
-        found, **restored, warnings=slips(model), _blocks=(*worded(found._blocks, words(model)), convention(model)[1])
+        found, **restored, warnings=slips(model), _blocks=(*_worded(found._blocks, model), convention(model)[1])
     )
+
+
+def _worded(blocks: tuple[Block, ...], model: Model) -> list[Block]:
+    """A kernel's definitions follow the kernel itself, and those of its transforms follow them."""
+    cut = next((k for k, block in enumerate(blocks) if isinstance(block, str) and block == INTEGRAL), len(blocks))
+    first, second = worded(blocks[:cut], words(model)), worded(blocks[cut:], words(model))
+    second = [block for block in second if not (isinstance(block, Equation) and block in first)]
+    return first + without_empty_lists(second)
 
 
 def _converted(value: Any, of_expression: Callable, of_matrix: Callable) -> Any:
@@ -154,7 +163,7 @@ def _from_kernel(model: Model, problem: Problem) -> LinearModel:
     ] * is_cycle
     blocks += [Equation(sp.Function(f)(TIME), problem.gains[0].coefficient)] * is_cycle
     blocks += _shown(sp.Function(name)(*([AGE] if is_cycle else [TIME, AGE])), kernel, types)
-    blocks += ["Its integral over x:", *_shown(f"{name}_0", integral, types)]
+    blocks += [INTEGRAL, *_shown(f"{name}_0", integral, types)]
     if period is None:
         return LinearModel(types, kernel=kernel, integral=integral, _blocks=tuple(blocks))
     summed, harmonic = each(kernels.periodic_sum, period), each(kernels.harmonic, period, j)

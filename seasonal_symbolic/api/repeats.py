@@ -10,7 +10,8 @@ from seasonal_symbolic.api.quantity import AVERAGED, Quantity
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.output.arrange import heads
 from seasonal_symbolic.output.document import Block, Equation, Table
-from seasonal_symbolic.output.worded import WHERE
+from seasonal_symbolic.output.plain import plain
+from seasonal_symbolic.output.worded import WHERE, without_empty_lists
 
 _RIVALS = rf"({re.escape(AVERAGED)}|At the model's values the series) gives .*?\.( The indices .*?\.)?(?= |$)"
 
@@ -34,8 +35,7 @@ class Said:
             blocks = _by_reference(blocks)
         kept = [own for block in blocks if (own := self._unsaid(block, heading))]
         self.formula |= heading == "Series" and any(isinstance(b, Formula) and len(b.terms) > 2 for b in blocks)
-        following = [*kept[1:], ""]
-        return [b for b, after in zip(kept, following, strict=False) if b != WHERE or isinstance(after, Equation)]
+        return without_empty_lists(kept)
 
     def _unsaid(self, block: Block, heading: str) -> Block | None:
         if isinstance(block, Equation):
@@ -59,7 +59,7 @@ class Said:
 
     def _is_new(self, left: Any, right: Any) -> bool:
         known = len(self._equations)
-        self._equations.add((left, right))
+        self._equations.add((left if isinstance(left, str) else plain(left), plain(right)))
         return len(self._equations) > known
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 import sympy as sp
 
-from seasonal_symbolic.api.linearise import linearise
+from seasonal_symbolic.api.linearise import INTEGRAL, linearise
 from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.language.compact import Call, Unit
 from seasonal_symbolic.language.formula import Formula
@@ -19,7 +20,7 @@ from seasonal_symbolic.series.compact.derivation import Compact
 from seasonal_symbolic.series.compact.explanation import Explanation
 from seasonal_symbolic.series.compact.matrices import Matrices
 
-REFERENCE = "The method is that of N. Bacaër (2007), Bulletin of Mathematical Biology 69, 1067-1091, section 3.3."
+REFERENCE = "The method is that of Bacaër (2007), Bulletin of Mathematical Biology 69, 1067-1091, section 3.3."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,7 +35,8 @@ class Steps(Displayed):
 
     def blocks(self) -> list[Block]:
         model = self._quantity.model
-        linear = [block for block in linearise(model).blocks() if block != Quantity(model).convention]
+        ends = (INTEGRAL, Quantity(model).convention)
+        linear = list(takewhile(lambda block: block not in ends, linearise(model).blocks()))
         return [*[Heading(model.name)] * bool(model.name), Heading("Linear system"), *linear, *self.argument()]
 
     def latex(self) -> str:
@@ -71,7 +73,9 @@ class Steps(Displayed):
         blocks += [Heading("Result")]
         if found.corrections:
             stepwise = replace(result, terms=(result.terms[0], *found.in_steps), definitions={})
-            blocks += [stepwise, "With the steps written out, that is"]
+            blocks += ["These give", stepwise, "With the steps written out, that is"]
+        else:
+            blocks += ["The result is"]
         return [*blocks, page.remaining(result), *stated(result.conditions), self._quantity.convention, REFERENCE]
 
     @property

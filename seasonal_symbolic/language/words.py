@@ -28,11 +28,15 @@ class Words:
     """The numbers that were typed as decimals."""
     means: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     """The names that stand for the means of tables, with their values."""
+    derived: bool = False
+    """Whether a factor such as 1/2 may have been computed, so that only the terms of sums are shown as typed."""
 
     @cached_property
     def constants(self) -> "Words":
-        """Those that are no functions."""
-        return replace(self, values={name: value for name, value in self.values.items() if name.is_Symbol})
+        """Those that are no functions, for a derived formula."""
+        return replace(
+            self, derived=True, values={name: value for name, value in self.values.items() if name.is_Symbol}
+        )
 
     def folded(self, expression: Any) -> Any:
         """An expression or a matrix with the names in it."""
@@ -43,14 +47,15 @@ class Words:
                 expression = _replaced(expression, name, value)
         return self._as_typed(expression) if self.decimals else expression
 
-    def _as_typed(self, node: sp.Basic) -> sp.Basic:
+    def _as_typed(self, node: sp.Basic, in_sum: bool = False) -> sp.Basic:
         """A fraction that would be shown as one gives way to its decimal, but not in an exponent."""
-        if node.is_Rational and abs(node) in self.decimals:
+        if node.is_Rational and abs(node) in self.decimals and (in_sum or not self.derived):
             return sp.sign(node) * Typed(self.decimals[abs(node)], positive=True)
         if not node.args or isinstance(node, Tabulated | sp.Integral | sp.Sum | LargestRoot):
             return node
-        parts = [self._as_typed(node.base), node.exp] if node.is_Pow else list(map(self._as_typed, node.args))
-        return rebuilt(node, parts)
+        if node.is_Pow:
+            return rebuilt(node, [self._as_typed(node.base), node.exp])
+        return rebuilt(node, [self._as_typed(part, node.is_Add) for part in node.args])
 
     def needed(self, *folded: sp.Basic) -> Iterator[tuple[sp.Expr, sp.Expr, str]]:
         """The names in these, each after those that it uses, with its folded value and its meaning."""

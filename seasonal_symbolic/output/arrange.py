@@ -116,6 +116,11 @@ def orders(formula: Formula) -> list[tuple[int, sp.Expr]]:
     return [(order, term) for order, term in enumerate(formula.terms) if term != 0]
 
 
+def is_sparse(matrix: sp.ImmutableMatrix) -> bool:
+    """Whether its few entries read better as a list."""
+    return matrix.rows > 4 and len(matrix.todok()) <= matrix.rows // 2
+
+
 def has_remainder(formula: Formula) -> bool:
     return formula.amplitude is not None and not formula.exact
 

@@ -8,7 +8,7 @@ from itertools import zip_longest
 import sympy as sp
 
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.output.arrange import has_remainder, heads, in_powers, orders, with_named_unit
+from seasonal_symbolic.output.arrange import has_remainder, heads, in_powers, is_sparse, orders, with_named_unit
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.plain import plain, signed_sum
@@ -119,7 +119,7 @@ def _matrix(name: str, matrix: sp.ImmutableMatrix, width: int) -> list[str]:
     """A grid where that fits, and otherwise the entries that are not zero."""
     cells = [[plain(entry) for entry in row] for row in matrix.tolist()]
     widths = [max(map(_length, column)) for column in zip(*cells, strict=True)]
-    if len(name) + sum(widths) + 2 * len(widths) + 5 <= width:
+    if len(name) + sum(widths) + 2 * len(widths) + 5 <= width and not is_sparse(matrix):
         leads = [f"{name} = "] + [" " * (_length(name) + 3)] * (len(cells) - 1)
         return [f"{lead}[ {_row(row, widths)} ]" for lead, row in zip(leads, cells, strict=False)]
     lines = [f"{name} is {matrix.rows} by {matrix.cols}, and zero but for these entries (row, column):"]

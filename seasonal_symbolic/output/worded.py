@@ -28,6 +28,11 @@ def worded(blocks: Iterable[Block], words: Words) -> list[Block]:
     return [*found[:end], *[WHERE] * bool(definitions), *definitions, *found[end:]]
 
 
+def without_empty_lists(blocks: list[Block]) -> list[Block]:
+    """Without each "where" that no definition follows."""
+    return [b for b, after in zip(blocks, [*blocks[1:], ""], strict=False) if b != WHERE or isinstance(after, Equation)]
+
+
 def worded_formula(formula: Formula, words: Words) -> Formula:
     """A real formula with the names put back. Those that it uses come first among its definitions."""
     factor, *terms = map(words.folded, (formula.factor, *formula.terms))

@@ -150,7 +150,7 @@ def patches(count):
 
 def test_many_compartments_are_written_in_matrices():
     series = ss.derive(patches(4))
-    assert "largest_eigenvalue(F @ inverse(V))" in repr(series) and r"\begin{pmatrix}" in series.latex()
+    assert "largest_eigenvalue(F_0 @ inverse(V))" in repr(series) and r"\begin{pmatrix}" in series.latex()
     assert_right(series.printed, Quantity(patches(4)))
 
 

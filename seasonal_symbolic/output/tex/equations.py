@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from seasonal_symbolic.language.compact import Typed, Unit
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import Tabulated
-from seasonal_symbolic.output.arrange import Quotient, has_remainder, heads, in_powers, orders, quotient
+from seasonal_symbolic.output.arrange import Quotient, has_remainder, heads, in_powers, is_sparse, orders, quotient
 from seasonal_symbolic.output.document import Block, Cell, Equation, Table
 from seasonal_symbolic.output.tex.boxes import COMMA, EQUALS, PLUS, THIN, Setter, bracketed, join, number, sign
 from seasonal_symbolic.output.tex.lines import Breaker, Piece
@@ -145,7 +145,7 @@ def _sides(left: Box, equation: Equation, breaker: Breaker) -> Iterator[tuple[Bo
 
 
 def _grid(matrix: sp.ImmutableMatrix, setter: Setter) -> Box | None:
-    if matrix.rows > _LARGEST_MATRIX[0] or matrix.cols > _LARGEST_MATRIX[1]:
+    if matrix.rows > _LARGEST_MATRIX[0] or matrix.cols > _LARGEST_MATRIX[1] or is_sparse(matrix):
         return None
     cells = [[setter.box(entry) for entry in row] for row in matrix.tolist()]
     width = sum(max(cell.width for cell in column) + 10 for column in zip(*cells, strict=True)) + 11

@@ -46,6 +46,13 @@ def _mathematics(word: str, setter: Setter) -> Box | None:
     return join(box._replace(tex=re.sub(r"(\\[A-Za-z]+)$", r"\1 ", box.tex)) for box in boxes)
 
 
+def _is_indexed(token: str) -> bool:
+    """Whether it is a Greek letter with short indices, or any letter with several, as in c_j_k."""
+    stem, *indices = token.split("_")
+    is_letter = stem.isalpha() and (is_symbolic(stem) or len(stem) == 1 and len(indices) > 1)
+    return is_letter and bool(indices) and all(re.fullmatch(r"[a-z]|[0-9]+", index) for index in indices)
+
+
 def _token(token: str, setter: Setter) -> Box | None:
     if token in _SIGNS:
         return _SIGNS[token]
@@ -53,7 +60,7 @@ def _token(token: str, setter: Setter) -> Box | None:
         return number(token) if token.isascii() and len(token) < 100 else None
     if token == "R0" and not setter.knows(token):
         return setter.name("R_0")
-    if re.fullmatch(r"[A-Za-z]|[A-Z]_\d+", token) or setter.knows(token) and is_symbolic(token):
+    if re.fullmatch(r"[A-Za-z]|[A-Z]_\d+", token) or _is_indexed(token) or setter.knows(token) and is_symbolic(token):
         return setter.name(token)
     if re.fullmatch("d(R0|[Tprty])", token):
         return join([Box(r"\mathrm{d}", 5.6), _token(token[1:], setter) or _SPACE])

@@ -50,7 +50,7 @@ class Glossary(Definitions):
         self._names: dict[sp.Basic, sp.Symbol] = {}
         self._letters: dict[str, str] = {}
         self._count = 0
-        self.unit = self.letter("i", "I", "ii").name
+        self.unit = self.letter("i", "I", "iota").name
         self.harmonic = self.letter("j", "n", "m", integer=True, positive=True)
         self.laplace = self.letter("s", "z", "p")
 

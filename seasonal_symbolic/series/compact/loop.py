@@ -82,10 +82,12 @@ class Loop(Transfers):
         j, readings = self.names.harmonic, [self.names.symbol("c") for _ in self.routes]
         argument = {self.variable: unknown + sp.I * j * self.frequency if self.block.growth else j}
 
+        left = unknown if all(route.kind.gain for route in self.routes) else sp.S.One
+
         def entering(q: int) -> sp.Expr:
             own = ((route.kind, c) for route, c in zip(self.routes, readings, strict=True) if route.entry == q)
             return sp.Add(
-                *(times(kind.season, Call(c, j)) * (self.leading / unknown) ** int(kind.gain) for kind, c in own)
+                *(times(kind.season, Call(c, j)) * (self.leading * left / unknown) ** int(kind.gain) for kind, c in own)
             )
 
         rows = []
@@ -94,7 +96,7 @@ class Loop(Transfers):
             right = sp.Add(
                 *(scale * self.transfers[pair].xreplace(argument) * entering(pair[1]) for pair, scale in reads)
             )
-            rows.append((Call(c, j), right, "" if len(readings) == 1 else self._what(route)))
+            rows.append((left * Call(c, j), right, "" if len(readings) == 1 else self._what(route)))
         return {Channel(self._place(r)): c for r, c in enumerate(readings)}, rows
 
     def _divisor(self, route: int) -> sp.Expr:
@@ -198,7 +200,8 @@ class Loop(Transfers):
     def _response(self, channel: Channel, entry: Hashable) -> str:
         assert isinstance(entry, int)
         derivative, r = divmod(channel.column - len(self.entries), len(self.routes))
-        if len(self.routes) == 1:
+        seasonal = [route for route in self.routes if route.kind.season != 1]
+        if seasonal == [self.routes[r]] and self.routes[r].entry == entry:
             return "response" + f" of slope {derivative}" * bool(derivative)
         origin = f" to {self._where(entry)}" * (len(self.entries) > 1)
         return f"response of {f'slope {derivative} of ' * bool(derivative)}{self._what(self.routes[r])}{origin}"

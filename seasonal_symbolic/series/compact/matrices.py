@@ -42,9 +42,15 @@ class Matrices:
         gains = [self.kinds[kind] for kind in self.kinds if kind.infects and (kind.gain or block.growth)]
         others = [self.kinds[kind] for kind in self.kinds if kind.infects and not (kind.gain or block.growth)]
         order = ", ".join(block.names) if block.size <= 12 else f"{block.names[0]} to {block.names[-1]}"
-        self.gains = self._named("K" if self.staged else "F", gains, f"new infections in {order}")
+        # A matrix that is not the linear model's own, at all times, is marked.
+        changed = [kind for kind in self.kinds if kind.season != 1]
+        marks = {
+            True: "_0" * bool(changed or others),
+            False: "_0" * bool(others or any(not k.infects for k in changed)),
+        }
+        self.gains = self._named("K" if self.staged else "F" + marks[True], gains, f"new infections in {order}")
         if block.differential:
-            self.losses = self._named("V", [constant, *others], "transitions", -1)
+            self.losses = self._named("V" + marks[False], [constant, *others], "transitions", -1)
         else:
             self.losses = 1 - self._named("U", [constant, *others], "infections of the other types")
         gain, loss = self._at_rest(self.gains), self._at_rest(self.losses)
