@@ -40,6 +40,10 @@ class Document:
     def equation(self, left: str | sp.Expr, right: Any) -> None:
         self.blocks.append(Equation(sp.Symbol(left) if isinstance(left, str) else left, sp.sympify(right, strict=True)))
 
+    def check(self, step: str, left: Any, right: Any) -> None:
+        """Claim that a step of the argument is what the package computes, without showing it twice."""
+        self.beyond(step, "the difference is 0", same(left, right))
+
     def rate(self, name: str, time: str, right: sp.Expr) -> None:
         """A differential equation."""
         self.equation(sp.Derivative(sp.Symbol(name), sp.Symbol(time), evaluate=False), right)
@@ -65,13 +69,22 @@ class Document:
         )
         return ss.Data(stand_in, **options)
 
-    def formula(self, subject: str, published: Any, computed: Any, slip: Slip | None = None) -> None:
-        """Claim that a derived formula is the published one, by exact simplification."""
+    def formula(
+        self, subject: str, published: Any, computed: Any, slip: Slip | None = None, *, name: str | sp.Expr = ""
+    ) -> None:
+        """Claim that a derived formula is the published one, by exact simplification. `name` is its left side."""
         cells = [sp.sympify(side, strict=True) for side in (published, computed)]
         verdict = judge(lambda formula: same(computed, formula), published, slip)
         if any(cell.free_symbols for cell in cells):
-            self.say(f"Claim {len(self.claims) + 1}: {subject}.")
-            self.blocks += [Equation("published", cells[0]), Equation("derived", cells[1])]
+            claim = f"{subject} (claim {len(self.claims) + 1})"
+            if name:
+                self.equation(name, cells[1])
+            else:
+                self.blocks += [f"For {claim}:", Equation("derived", cells[1])]
+            if cells[0] != cells[1]:
+                self.blocks += [f"The paper writes {claim if name else 'it'} as", Equation("published", cells[0])]
+            else:
+                self.say(f"This is {claim}." if name else "The paper writes the same.")
         if any(cell.is_Matrix or sp.count_ops(cell) > _LONGEST_IN_TABLE for cell in cells):
             cells = ["in the text", "in the text"]
         self._add(Claim(subject, cells[0], cells[1], verdict), slip)

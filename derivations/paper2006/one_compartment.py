@@ -25,12 +25,14 @@ def general(doc: Document) -> None:
     p, phi = P(t).diff(t), Phi(t).diff(t)
     doc.rate("y", "t", (sp.Symbol("p") / R_0 - sp.Symbol("phi")) * sp.Symbol("y"))
     exponent = sp.integrate(p / R_0 - phi, t)
-    doc.formula("y, which is (21) without the factor p", K * sp.exp(-Phi(t) + P(t) / R_0), K * sp.exp(exponent))
+    doc.formula(
+        "y, which is (21) without the factor p", K * sp.exp(-Phi(t) + P(t) / R_0), K * sp.exp(exponent), name="y"
+    )
     doc.say("It is periodic if its exponent is 0 at the period T.")
-    doc.formula("(22)", P(T) / Phi(T), sp.solve(exponent.subs(t, T), R_0)[0])
+    doc.formula("(22)", P(T) / Phi(T), sp.solve(exponent.subs(t, T), R_0)[0], name="R_0")
     doc.say("For the growth rate, transmission is left whole and λ is added to the losses.")
     exponent = sp.integrate(p - phi - growth, t)
-    doc.formula("(23)", P(T) / T - Phi(T) / T, sp.solve(exponent.subs(t, T), growth)[0])
+    doc.formula("(23)", P(T) / T - Phi(T) / T, sp.solve(exponent.subs(t, T), growth)[0], name="lambda")
 
 
 def example(doc: Document) -> None:

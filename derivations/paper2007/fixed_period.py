@@ -13,8 +13,15 @@ FORCING = "1 + epsilon*cos(omega*t)"
 def derive(doc: Document) -> None:
     doc.section("An exponential period")
     exponential = ss.Model.cycle(FORCING, ["a*exp(-b*x)"])
-    doc.say("The seasons have no effect: every coefficient after the first vanishes.")
-    doc.formula("R0 through order 8", exponential.parse("a/b"), ss.derive(exponential, order=8).expr)
+    a, b, omega = map(exponential.symbol, ("a", "b", "omega"))
+    doc.say("One stage with the rate b has the Fourier coefficients")
+    doc.equation("G_0", G_0 := a / b)
+    doc.equation("G_1", G_1 := a / (b + sp.I * omega))
+    doc.say("The ratio in (31) is then imaginary:")
+    doc.equation("H_1", response := sp.simplify(G_1 / (G_0 - G_1)))
+    doc.check("its real part", sp.re(response), 0)
+    doc.say("So order 2 vanishes. The series shows that the later orders do too:")
+    doc.formula("R0 through order 8", exponential.parse("a/b"), ss.derive(exponential, order=8).expr, name="R_0")
 
     doc.section("A fixed period")
     model = ss.Model.cycle(FORCING, ["a*survival(Fixed(tau), x)"], values={"a": 1, "omega": "2*pi", "epsilon": 0.1})
@@ -23,9 +30,25 @@ def derive(doc: Document) -> None:
         "a*tau + epsilon^2*2*a*tau*sin(omega*tau/2)^2/((omega*tau - sin(omega*tau))^2 + (1 - cos(omega*tau))^2)"
         "*((omega*tau/2)/tan(omega*tau/2) - 1)"
     )
-    doc.formula("(47)", published, series.expr)
+    doc.formula("(47)", published, derived := by_hand(doc, model), name="R_0")
+    doc.check("the package's series is this formula", derived, series.expr)
     signs(doc, model, series[2] / series[0])
     whole_period(doc, model, series[2])
+
+
+def by_hand(doc: Document, model: ss.Model) -> sp.Expr:
+    a, tau, omega = map(model.symbol, ("a", "tau", "omega"))
+    x = sp.Symbol("x", real=True)
+    doc.say("The kernel is a until the age tau and 0 after it. Its integral, and its first Fourier coefficient, are")
+    doc.equation("G_0", G_0 := sp.integrate(a, (x, 0, tau)))
+    real, imaginary = (sp.integrate(a * wave(-omega * x), (x, 0, tau)) for wave in (sp.cos, sp.sin))
+    doc.equation("G_1", real + sp.I * sp.factor(imaginary))
+    doc.say("Multiplying by the conjugate of its denominator gives the real part of G_1/(G_0-G_1):")
+    top = sp.factor(sp.trigsimp(sp.expand((real * (G_0 - real) - imaginary**2) * omega**2 / a**2)))
+    bottom = sum(sp.expand(part * omega / a) ** 2 for part in (G_0 - real, imaginary))
+    doc.equation("X_1", response := top / bottom)
+    doc.say("By (31), R0 is G_0 times 1 + X_1*epsilon^2/2 to second order, that is")
+    return G_0 * (1 + response * model.symbol("epsilon") ** 2 / 2)
 
 
 def signs(doc: Document, model: ss.Model, term: sp.Expr) -> None:
@@ -69,7 +92,7 @@ def whole_period(doc: Document, model: ss.Model, second: sp.Expr) -> None:
     )
     x = sp.Symbol("x", real=True)
     eigenvalue = sp.integrate(model.parse(f"a*({FORCING})").subs(t, t - x), (x, 0, 2 * sp.pi / omega))
-    doc.equation("R_0", eigenvalue := sp.simplify(eigenvalue))
-    doc.formula("R0 for one whole period", model.parse("a*tau").subs(tau, 2 * sp.pi / omega), eigenvalue)
+    eigenvalue = sp.simplify(eigenvalue)
+    doc.formula("R0 for one whole period", model.parse("a*tau").subs(tau, 2 * sp.pi / omega), eigenvalue, name="R_0")
     value = ss.solve(model.with_values(tau=1, epsilon=1)).value
     doc.statement("the same at epsilon = a = tau = 1", "1, expected", f"{float(value):.12f}", abs(value - 1) < 1e-12)

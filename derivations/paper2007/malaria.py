@@ -5,6 +5,7 @@ import sympy as sp
 import seasonal_symbolic as ss
 from derivations.claims import same
 from derivations.document import Document
+from derivations.paper2007.two_stages import two_exponentials
 
 FORCING = "1 + epsilon*cos(omega*t)"
 
@@ -30,15 +31,29 @@ def ross(doc: Document) -> None:
     )
     doc.show(model)
     linear, vectors = ss.linearise(model), model.parse(f"p_0*({FORCING})")
-    doc.formula("the vectors (2) without disease", vectors, linear.disease_free[model.symbol("s")])
+    doc.say("Without disease the vectors obey a linear equation. Emergence is chosen so that its periodic solution is")
+    doc.formula("the population (2)", vectors, linear.disease_free[model.symbol("s")], name="s")
+    doc.say("Near that state, and with everyone susceptible, the infected vectors and people have the matrix of rates")
     rows = [["-mu", f"beta*q_v*p_0*({FORCING})/P"], ["beta*q_h", "-alpha"]]
-    doc.formula("the linear system (38)", sp.Matrix([list(map(model.parse, row)) for row in rows]), linear.F - linear.V)
+    doc.formula(
+        "the linear system (38)",
+        sp.Matrix([list(map(model.parse, row)) for row in rows]),
+        linear.F - linear.V,
+        name="A",
+    )
 
-    doc.say("The paper's R0 is the growth over a whole cycle, which is the type reproduction number of people.")
+    doc.say(
+        "The paper's R0 is the growth over a whole cycle, which is the type reproduction number of people. The cycle "
+        "has two exponential stages, and the season is a factor of one entry. So it is a forcing, as (31) asks."
+    )
+    mean, omega = (linear.F - linear.V).subs(model.amplitude, 0), model.symbol("omega")
+    derived = two_exponentials(doc, mean[0, 1], -mean[0, 0], mean[1, 0], -mean[1, 1], omega, model.symbol("epsilon"))
     series = ss.derive(model, order=2, type="I")
     constant, loss = model.parse("beta^2*q_h*q_v*p_0/(alpha*mu*P)"), model.parse("alpha*mu/(omega^2 + (alpha + mu)^2)")
-    doc.formula("Ross's formula (1)", constant, series[0])
-    doc.formula("(3) and (41)", constant * (1 - loss * model.amplitude**2 / 2), series.expr)
+    doc.formula("(3) and (41)", constant * (1 - loss * model.amplitude**2 / 2), derived, name="R_0")
+    doc.check("the package's series is this formula", derived, series.expr)
+    doc.say("Without seasons it is")
+    doc.formula("Ross's formula (1)", constant, series[0], name="R_0")
 
     doc.section("The bound")
     effect = ss.seasonal_effect(model, type="I")

@@ -22,7 +22,11 @@ def derive(doc: Document) -> None:
 
 def kernel(doc: Document) -> None:
     doc.section("Exponential stages")
-    doc.say("A cycle of stages with rates b_1, b_2 and so on has the convolution of its stages as its kernel.")
+    doc.say(
+        "A cycle of stages with rates b_1, b_2 and so on has the convolution of its stages as its kernel. Its Laplace "
+        "transform is the product of theirs. In partial fractions each rate has one term, which is the transform of "
+        "an exponential. For three stages that gives"
+    )
     for n in (3, 1, 2, 4):
         model = ss.Model.cycle("1 + epsilon*cos(2*pi*t/theta)", [f"a_{j}*exp(-b_{j}*x)" for j in range(1, n + 1)])
         a, b = ([model.symbol(f"{letter}_{j}") for j in range(1, n + 1)] for letter in "ab")
@@ -32,8 +36,9 @@ def kernel(doc: Document) -> None:
         eleven = sp.prod(a) * sum(terms.values())
         fourteen = sp.prod(a) * sum(term / (1 - sp.exp(-rate * theta)) for rate, term in terms.items())
         if n == 3:
-            doc.formula("the kernel (11) of 3 stages", eleven, linear.kernel)
-            doc.formula("its periodic sum (14)", fourteen, linear.periodic_sum)
+            doc.formula("the kernel (11) of 3 stages", eleven, linear.kernel, name=sp.Function("G")(x))
+            doc.say("Adding the values at x and at each later period turns each exponential into a geometric series:")
+            doc.formula("the periodic sum (14)", fourteen, linear.periodic_sum, name="G_sum")
         else:
             holds = same(eleven, linear.kernel) and same(fourteen, linear.periodic_sum)
             doc.statement(f"the same for n = {n}", "(11) and (14)", "the difference is 0", holds)
@@ -41,19 +46,45 @@ def kernel(doc: Document) -> None:
 
 def series(doc: Document) -> None:
     doc.section("Any kernel")
-    doc.say("With no stages given, the series is in the Fourier coefficients G_0, G_1 and so on of the kernel.")
     model = ss.Model.cycle("1 + epsilon*cos(omega*t)")
-    found, second = ss.derive(model, order=6), ss.derive(model, order=2)
-    doc.show(found)
-    doc.formula("(30), order 1", 0, found[1])
-    doc.formula(
-        "(30), the eigenfunction's first harmonic", G_0 / (2 * (G_0 - G[1])), second.eigenfunction().harmonic(1, 1)
+    found, second, epsilon = ss.derive(model, order=6), ss.derive(model, order=2), model.symbol("epsilon")
+    c, coefficient, j = sp.Function("c"), sp.Function("G"), sp.Symbol("j", integer=True)
+    doc.say(
+        "Let c(j) be harmonic j of the eigenfunction. The kernel multiplies it by its Fourier coefficient G(j), and "
+        "the cosine then passes half of it to each neighbour:"
     )
-    doc.formula("(30), order 2", RHO_2, found[2])
-    doc.formula("(31)", G_0 + model.amplitude**2 * RHO_2, second.expr)
+    right = coefficient(j) * c(j) + epsilon * sum(coefficient(k) * c(k) for k in (j - 1, j + 1)) / 2
+    doc.equation(sp.Symbol("R_0") * c(j), right)
+    doc.say(
+        "Write G_1 for G(1), and so on. Without seasons R0 is G_0 and the eigenfunction is 1. Keep c(0) = 1, and let c(1) be "
+        "c_1_1 times epsilon to first order. At j = 1, the terms in epsilon give a linear equation, whose solution is"
+    )
+    c_11, rho_1, rho_2 = sp.symbols("c_1_1 rho_1 rho_2")
+    known = {coefficient(0): G_0, coefficient(1): G[1], coefficient(-1): sp.conjugate(G[1]), c(0): 1, c(2): 0}
+    known |= {c(1): epsilon * c_11, c(-1): epsilon * sp.conjugate(c_11)}
+    R_0 = G_0 + epsilon * rho_1 + epsilon**2 * rho_2
+    balance = {k: sp.expand((R_0 * c(j) - right).subs(j, k).subs(known)) for k in (0, 1)}
+    (first,) = sp.solve(balance[1].coeff(epsilon, 1), c_11)
+    doc.formula("the first harmonic in (30)", G_0 / (2 * (G_0 - G[1])), first, name="c_1_1")
+    doc.check("the package's eigenfunction has it", first, second.eigenfunction().harmonic(1, 1))
+    doc.say(
+        "At j = 0 both neighbours are of order epsilon already, so R0 has no term of order 1. They are conjugates, so "
+        "the term of order 2 is a real part:"
+    )
+    doc.formula("(30), order 1", 0, sp.solve(balance[0].coeff(epsilon, 1), rho_1)[0])
+    term = rho_2 - balance[0].coeff(epsilon, 2)
+    doc.check("the two neighbours make a real part", term, sp.re(G[1] * c_11))
+    doc.formula(
+        "order 2 in (30)", RHO_2, own := sp.re(G[1] * c_11, evaluate=False).xreplace({c_11: first}), name="rho_2"
+    )
+    doc.say("Together,")
+    doc.formula("(31)", G_0 + epsilon**2 * RHO_2, G_0 + epsilon**2 * own, name="R_0")
+    doc.check("the package's series is this formula", G_0 + epsilon**2 * own, second.expr)
+    doc.say("Half a period later the cosine has the other sign, and R0 is the same. So every odd order vanishes.")
     doc.statement("odd orders", "0", f"{found[3]} and {found[5]} at orders 3 and 5", found[3] == found[5] == 0)
 
-    doc.say("The paper stops at order 2. Its recursion (28) and (29), carried on exactly, checks orders 4 and 6.")
+    doc.say("The paper stops at order 2. Its recursion (28) and (29), carried on exactly, checks the package's:")
+    doc.show(found)
     H = {j: sp.Symbol(f"X_{j}", real=True) + sp.I * sp.Symbol(f"Y_{j}", real=True) for j in G}
     rho = recursion(H, 6)
     for order in (4, 6):
@@ -89,7 +120,7 @@ def kato(doc: Document) -> None:
         return eigenvalue[source] * sp.integrate(wave, (angle, 0, 2 * sp.pi)) / (2 * sp.pi)
 
     second = sum(coupling(0, k) * coupling(k, 0) / (G_0 - eigenvalue[k]) for k in eigenvalue if k)
-    doc.formula("Kato's order 2", RHO_2, second)
+    doc.formula("order 2 by Kato's formula", RHO_2, second, name="rho_2")
     doc.formula("Kato's order 1", 0, coupling(0, 0))
 
 

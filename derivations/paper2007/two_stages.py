@@ -1,6 +1,7 @@
 """Two infected compartments: malaria, SEIR, vaccination and cholera."""
 
 import numpy as np
+import sympy as sp
 
 import seasonal_symbolic as ss
 from derivations.claims import same
@@ -16,11 +17,36 @@ def derive(doc: Document) -> None:
     cholera(doc)
 
 
+def two_exponentials(doc: Document, *symbols: sp.Expr) -> sp.Expr:
+    """(31) for two stages a exp(-b x), step by step. It takes a_1, b_1, a_2, b_2, the frequency and the amplitude."""
+    (a_1, b_1, a_2, b_2, omega, epsilon), j, x = symbols, sp.Symbol("j", real=True), sp.Symbol("x", positive=True)
+    doc.say("The kernel is the convolution of two stages, so its Fourier coefficient is the product of theirs:")
+    s = sp.Symbol("s", positive=True)
+    stages = (sp.laplace_transform(a * sp.exp(-b * x), x, s, noconds=True) for a, b in ((a_1, b_1), (a_2, b_2)))
+    doc.equation("G_j", G := sp.prod(stages).subs(s, sp.I * j * omega))
+    doc.say("Formula (31) needs only G_1/(G_0-G_1). Its reciprocal is G_0/G_1 - 1, in which the gains cancel:")
+    G_0, G_1 = sp.symbols("G_0 G_1")
+    doc.equation(G_0 / G_1 - 1, gap := sp.factor(sp.expand(G.subs(j, 0) / G.subs(j, 1) - 1)))
+    doc.say("The real part of a reciprocal is the real part over the squared modulus:")
+    real, imaginary = sp.expand(gap).as_real_imag()
+    top, bottom = sp.fraction(sp.factor(real / (real**2 + imaginary**2)))
+    rest = bottom.subs(omega, 0)
+    doc.equation("X_1", response := top / (sp.expand(bottom - rest) + sp.factor(rest)))
+    doc.say("By (31), R0 is G_0 times 1 + X_1*epsilon^2/2 to second order, that is")
+    return G.subs(j, 0) * (1 + response * epsilon**2 / 2)
+
+
 def examples(doc: Document) -> None:
     doc.section("Formula (49) and its two examples")
     model = ss.Model.cycle(FORCING, ["a_1*exp(-b_1*x)", "a_2*exp(-b_2*x)"])
     series = ss.derive(model, order=2)
-    doc.formula("(49)", model.parse(f"a_1*a_2/(b_1*b_2)*{FACTOR}"), series.expr)
+    derived = two_exponentials(doc, *map(model.symbol, ("a_1", "b_1", "a_2", "b_2", "omega", "epsilon")))
+    doc.formula("(49)", model.parse(f"a_1*a_2/(b_1*b_2)*{FACTOR}"), derived, name="R_0")
+    doc.check("the package's series is this formula", derived, series.expr)
+    doc.say(
+        "The correction is negative, and small unless the seasons are slow and the two rates alike. The paper tries "
+        "it on malaria, where the rates are far apart, and on an SEIR model that is close to its threshold."
+    )
     malaria = model.with_values(omega="2*pi", epsilon="15/25", a_1=20, a_2="20*25", b_1=50, b_2=4)
     seir = model.with_values(omega=1, epsilon=0.8, a_1=0.3, a_2=1, b_1=0.3, b_2=0.99)
     for name, example, exact, approximate in (("malaria", malaria, "49.4", "49.4"), ("SEIR", seir, "0.973", "0.974")):
@@ -66,7 +92,12 @@ def vaccination(doc: Document) -> None:
     )
     doc.show(model)
     published = f"beta*s_0*sigma/(b_1*b_2)*{FACTOR}".replace("b_1", "(sigma + mu)").replace("b_2", "(gamma + mu)")
-    doc.formula("R0 under vaccination is (49)", model.parse(published), ss.derive(model).expr)
+    doc.say(
+        "Near the disease-free state, E and I are two exponential stages with the rates sigma + mu and gamma + mu, and "
+        "the susceptible share is their forcing. So"
+    )
+    doc.formula("(49) for vaccination", model.parse(published), ss.derive(model).expr, name="R_0")
+    doc.say("Averaging keeps only the first factor. At these values it is above 1, and R0 is proved to be below.")
     found = ss.solve(model, digits=8, certify=True)
     computed = f"R0 = {float(found.value):.4f}, averaged {float(found.averaged):.4f}"
     doc.statement("the conjecture that one may average", "seems wrong", computed, found.upper < 1 < found.averaged)

@@ -106,6 +106,8 @@ class Series(Approximation):
     @property
     def _evaluated(self) -> "Series":
         """The form that is computed. Decimals stand in for a sum that would be cut, unless that is asked for."""
+        if self._quantity.abstract:
+            return self._real
         stands_in = self._is_cut and not self._chosen and self._quantity.model.has_values
         return self._real if stands_in and self._real.requested else self
 
@@ -388,7 +390,7 @@ class Forms:
         if self.compact is None:
             return self.real
         problem = self.quantity.problem
-        if self.compact._evaluated is not self.compact:
+        if self.compact._is_cut and self.compact._evaluated is not self.compact:
             return self.compact if length(self.compact.printed) <= _LONGEST_CUT else self._instead()
         if problem.size + sum(len(term.stages) for term in problem.terms) <= _SMALL:
             with suppress(ModelError, PrecisionError):

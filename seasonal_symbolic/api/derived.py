@@ -15,7 +15,7 @@ from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.output.plain import written
 from seasonal_symbolic.seasons.conditions import Region
-from seasonal_symbolic.series.compact.lowering import lowered
+from seasonal_symbolic.series.compact.lowering import lowered, standard
 from seasonal_symbolic.series.definitions import written_out
 
 MAX_WRITTEN_OUT = 50_000
@@ -104,7 +104,8 @@ class Derived(Displayed):
         return Region(self._computable.conditions, period)
 
     def _for_user(self, expression: sp.Expr) -> sp.Expr:
-        return self._quantity.model.restore(written_out(expression, dict(self.formula.definitions), MAX_WRITTEN_OUT))
+        full = written_out(expression, dict(self.formula.definitions), MAX_WRITTEN_OUT)
+        return self._quantity.model.restore(standard(full))
 
     def _arguments(self) -> list[sp.Symbol]:
         """Time, if the formula has it, then the model's parameters. A series in decimals takes the amplitude alone."""

@@ -203,3 +203,10 @@ def test_harmonics_that_are_numbers_hold_only_at_the_values_that_they_were_found
     assert mp.almosteq(function(a=3), true, 1e-11)
     with pytest.raises(ss.ModelError):
         function(k=2)
+
+
+def test_an_abstract_kernel_keeps_its_harmonics_as_symbols():
+    series = ss.derive(ss.Model.cycle(SEASON), order=4)
+    assert "Re(H(1)^2*H(2))/8" in repr(series)
+    point = dict(zip(sorted(series[4].free_symbols, key=str), (2, 1 + sp.I, sp.I / 3), strict=True))
+    assert sp.simplify(series[4].subs(point) - series.compact[4].subs(point)) == 0

@@ -122,7 +122,7 @@ class Setter:
             return Box(inner.tex.join(bars), inner.width + 10.2, inner.tall)
         if isinstance(node, sp.exp) and not (inner := self.box(node.exp)).tall and inner.width < _SHORT_EXPONENT:
             return raised(self.atom(sp.E), inner)
-        if isinstance(node, compact.conjugate):
+        if isinstance(node, sp.conjugate):
             inner = self.box(node.args[0])
             return inner._replace(tex=rf"\overline{{{inner.tex}}}")
         if isinstance(node, compact.Product):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import chain, count
 
 import sympy as sp
@@ -54,6 +55,11 @@ class Glossary(Definitions):
         self.harmonic = self.letter("j", "n", "m", integer=True, positive=True)
         self.laplace = self.letter("s", "z", "p")
 
+    @cached_property
+    def kernel(self) -> sp.Symbol:
+        """The transfer function of a kernel that is left unstated. It has no definition."""
+        return self.letter("G")
+
     def letter(self, *choices: str, **assumptions: bool) -> sp.Symbol:
         """A symbol with no index: the first of these that is free."""
         spare = (f"{choices[0]}{choices[0][-1] * length}" for length in count(1))
@@ -95,6 +101,8 @@ class Glossary(Definitions):
 
     def function(self, label: str, variable: sp.Symbol, body: sp.Expr, meaning: str, *, real: bool = False) -> sp.Expr:
         """A named function at its variable. One that is `real` is so where its argument is."""
+        if isinstance(body, Call) and body.args[1] == variable:
+            return body
         return Call(self.name(label, sp.Lambda(variable, body), meaning, real=real), variable)
 
     def worded(self, constant: sp.Expr) -> sp.Expr:

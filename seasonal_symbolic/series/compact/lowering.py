@@ -22,9 +22,18 @@ from seasonal_symbolic.series.arithmetic import Arithmetic
 from seasonal_symbolic.series.classical import UNKNOWN, characteristic
 from seasonal_symbolic.series.compact.spectra import CUT, closed_shape, harmonics_in, in_numbers, parameters_of
 from seasonal_symbolic.series.pencil import eliminate
+from seasonal_symbolic.series.transfer import G_0
 
 Rows = list[list[sp.Expr]]
 _BINDING = (sp.Sum, sp.Integral, LargestRoot)
+
+
+def standard(expression: sp.Expr) -> sp.Expr:
+    """The expression with SymPy's own real part and conjugate, which it can evaluate."""
+    own = {nodes.re: sp.re, nodes.conjugate: sp.conjugate}
+    if not expression.has(*own):
+        return expression
+    return expression.replace(lambda node: type(node) in own, lambda node: own[type(node)](*node.args, evaluate=False))
 
 
 def lowered(formula: Formula, values: Values) -> Formula:
@@ -94,6 +103,8 @@ class _Lowering(Arithmetic):
             return [[self.settle(self.value(entry)) for entry in row] for row in node.tolist()]
         if isinstance(node, Call):
             name, argument = node.args
+            if name not in self.definitions:  # An abstract kernel, whose harmonics are the real form's symbols.
+                return sp.Symbol(f"G_{argument}") if argument else G_0
             found = self.value(self.definitions[name](argument))
             label = f"{name.name}_{argument}" if argument.is_Integer else name.name
             return self.settle(found, label) if isinstance(found, sp.Expr) else found

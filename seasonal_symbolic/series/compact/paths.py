@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
+from seasonal_symbolic.language.compact import Call
 from seasonal_symbolic.language.formula import size
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import ABSTRACT
@@ -82,7 +83,7 @@ class Paths:
 
     def stages(self, stages: tuple[sp.Expr, ...]) -> sp.Expr:
         if stages == (ABSTRACT,):
-            raise NoFormula("the kernel is abstract")
+            return Call(self.names.kernel, self.variable or 0)
         found = (laplace(stage, self.s if self.s == 0 else self.names.laplace) for stage in stages)
         shortest = (min(each, sp.factor_terms(each), key=size) for each in found)
         return sp.Mul(*map(self.names.worded, shortest)).xreplace({self.names.laplace: self.s})
