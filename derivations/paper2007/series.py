@@ -56,8 +56,8 @@ def series(doc: Document) -> None:
     right = coefficient(j) * c(j) + epsilon * sum(coefficient(k) * c(k) for k in (j - 1, j + 1)) / 2
     doc.equation(sp.Symbol("R_0") * c(j), right)
     doc.say(
-        "Write G_1 for G(1), and so on. Without seasons R0 is G_0 and the eigenfunction is 1. Keep c(0) = 1, and let c(1) be "
-        "c_1_1 times epsilon to first order. At j = 1, the terms in epsilon give a linear equation, whose solution is"
+        "Write G_1 for G(1), and so on. Without seasons R0 is G_0 and the eigenfunction is 1. Keep c(0) = 1, and let "
+        "c(1) be c_1_1 times epsilon to first order. At j = 1, the terms in epsilon give a linear equation, so"
     )
     c_11, rho_1, rho_2 = sp.symbols("c_1_1 rho_1 rho_2")
     known = {coefficient(0): G_0, coefficient(1): G[1], coefficient(-1): sp.conjugate(G[1]), c(0): 1, c(2): 0}

@@ -181,3 +181,16 @@ def test_what_cannot_be_written_is_refused(expression, words):
 def test_an_unknown_language_is_refused():
     with pytest.raises(ss.ModelError, match="python, r, julia, matlab, c"):
         code(Formula("R_0", (a,)), "fortran", arguments=[a])
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_compact_formulas_with_complex_numbers_and_sums(language, run):
+    values = {"I": 30, "im": 9, "real": 7, "Re": 0.4, "eps": 0.3}
+    stages = ["I*density(Gamma(1.5, im), x)", "survival(Fixed(1/real), x)"]
+    seasons = ["cos(2*pi*t) + cos(4*pi*t - Re)", "window(t, 0.1, Re)"]
+    pairs = zip(seasons, [stages, ["I*exp(-im*x)", "exp(-real*x)"]], strict=True)
+    models = [ss.Model.cycle(f"1 + eps*({season})", own, period=1, values=values) for season, own in pairs]
+    formulas = [ss.derive(model).compact.formula for model in models]
+    cases = [((f.terms, f.factor, f.amplitude, f.definitions), m.values) for f, m in zip(formulas, models, strict=True)]
+    true = [float(ss.derive(model, numeric=True, digits=12).lambdify("numpy")()) for model in models]
+    assert run(language, cases) == pytest.approx(true, rel=1e-9)
