@@ -23,6 +23,7 @@ def linear(new, rest):
 MODELS = {
     "cycle": lambda: ss.Model.cycle(SEASON, ["a*exp(-x)", "density(Gamma(1.5, 2), x)"], values=VALUES),
     "vector": lambda: linear({"I": f"a*{SEASON}*V", "V": "(1 + epsilon*sin(omega*t))*I"}, {"I": "-I", "V": "-2*V"}),
+    "steady": lambda: linear({"I": "a*V", "V": f"{SEASON}*I"}, {"I": "-I", "V": "-2*V"}),
     "water": lambda: linear({"I": "I/2 + a*W"}, {"I": "-I", "W": f"I - 2*{SEASON}*W"}),
 }
 
@@ -55,7 +56,9 @@ def sizes(expressions, definitions, values):
     return [mp.sqrt(value) for value in numbers(plain.terms, values, 5, plain.definitions)]
 
 
-@pytest.mark.parametrize(("name", "growth"), [("cycle", False), ("vector", False), ("water", False), ("vector", True)])
+@pytest.mark.parametrize(
+    ("name", "growth"), [("cycle", False), ("vector", False), ("water", False), ("steady", False), ("steady", True)]
+)
 def test_each_step_follows_from_the_one_before(name, growth):
     model, order = MODELS[name](), 4
     series = ss.derive(model, order=order, growth=growth)

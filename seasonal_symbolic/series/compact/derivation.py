@@ -9,6 +9,7 @@ from typing import Any, cast
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import NoClosedForm, vanishes
+from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.compact import Product
 from seasonal_symbolic.language.conditions import assume, recording
 from seasonal_symbolic.language.formula import Formula, size
@@ -225,9 +226,10 @@ class Compact:
         for season, subject in self.system.seasons().items():
             spectra.subjects |= dict.fromkeys([*sp.Mul.make_args(season), season, season - 1], subject)
         self.reduced = self.system.reduced()
-        require_room(
-            self.order, spectra.band, len(self.reduced.pencil.channels) * (1 + self.order // 4 * self.inner.growth)
-        )
+        try:
+            require_room(self.order, spectra.band, len(self.reduced.left) * (1 + self.order // 4 * self.inner.growth))
+        except ModelError as error:  # The real form has its own limit, and refuses for both.
+            raise NoFormula(error.cause) from None
         if not spectra.switched:
             return list(map(self.letters.expression, self._terms(spectra.finite, sp.S, self.unnamed)))
         low = self._terms(partial(spectra.at, {k: sp.S(k) for k in range(spectra.band + 1)}), sp.S, self.unnamed)

@@ -199,9 +199,10 @@ def _gathered(terms: Sequence[sp.Expr], inside: bool) -> sp.Expr:
         groups[others / moved].append(number * moved * part.args[0])
     for outside, members in groups.items():
         sign = -1 if all(member.could_extract_minus_sign() for member in members) else 1
-        factors = sp.Mul.make_args(_with_common_factor([sign * member for member in members]))
+        content = sign * sp.Add(*members).primitive()[0]
+        factors = sp.Mul.make_args(_with_common_factor([member / content for member in members]))
         front = [f for f in factors if not is_complex(f) and not f.has(Product)]
-        plain.append(sp.Mul(sign, outside, *front, re(sp.Mul(*(f for f in factors if f not in front)))))
+        plain.append(sp.Mul(content, outside, *front, re(sp.Mul(*(f for f in factors if f not in front)))))
     return _with_common_factor(plain)
 
 

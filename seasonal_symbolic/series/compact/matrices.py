@@ -133,7 +133,7 @@ class Matrices:
         call = names.function(label, names.harmonic, moving, f"transfer functions of {meaning}")
         regular = not moving.xreplace({names.harmonic: sp.S.Zero}).has(sp.nan, sp.zoo, sp.Integral)
         value = Call(call.args[0], 0) if regular else mean
-        self._means[call] = names.name(f"{label}_0", value, f"total {meaning}", real=True)
+        self._means[call] = names.name(f"{label}_0", value, f"{meaning}, in all", real=True)
         self.matrices |= {call.args[0], self._means[call]}
         return call
 

@@ -132,7 +132,8 @@ class Transfers:
         for r, route in enumerate(self.routes):
             closed = route.kind.infects and route.entry not in cut
             constant += [Link(route.entry, Channel(self._place(r)), sp.S.One)] * bool(closed)
-        channels = tuple(dict.fromkeys([Channel(self.infected[0]), *(link.channel for link in links)]))
+        readings = (Channel(self._place(r)) for r in range(len(self.routes)))
+        channels = tuple(dict.fromkeys([Channel(self.infected[0]), *(link.channel for link in links), *readings]))
         return Pencil(self._place(0, depth + 1), False, tuple(constant), links, channels, singular=not cut)
 
     def _returns(self, gains: Mapping[Pair, sp.Expr], cut: tuple[int, ...]) -> Callable[[int, int], sp.Expr]:
