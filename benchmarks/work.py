@@ -17,7 +17,7 @@ Work = Callable[[], Any]
 
 def exact(example: str, order: int) -> Work:
     model = ss.load(example)
-    return lambda: ss.derive(model, order=order).formula.coefficients and None
+    return lambda: ss.derive(model, order=order, form="real").formula.coefficients and None
 
 
 def hourly(years: int) -> Work:
