@@ -41,6 +41,11 @@ class Scope:
     """Inside a function of t, the time at which it is called."""
     depth: int = 0
 
+    @property
+    def names(self) -> frozenset[str]:
+        """Those of parameters, compartments and definitions, in their ASCII spelling."""
+        return frozenset([*self.parameters, *self.variables, *self.definitions, *self.functions])
+
     def copy(self) -> "Scope":
         return replace(self, parameters=dict(self.parameters), originals=dict(self.originals), calls=dict(self.calls))
 

@@ -8,7 +8,7 @@ from itertools import zip_longest
 import sympy as sp
 
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.output.arrange import has_remainder, heads, in_powers, orders, with_named_unit
+from seasonal_symbolic.output.arrange import has_remainder, heads, in_powers, is_sparse, orders, with_named_unit
 from seasonal_symbolic.output.characters import printable
 from seasonal_symbolic.output.document import Block, Cell, Equation, Figure, Heading, Table
 from seasonal_symbolic.output.plain import plain, signed_sum
@@ -30,7 +30,7 @@ def render(blocks: Iterable[Block], *, width: int = WIDTH) -> str:
     after_one_line_equation = False
     for block in blocks:
         new = _lines(block, width)
-        one_line_equation = isinstance(block, Equation) and len(new) == 1
+        one_line_equation = isinstance(block, Equation) and (len(new) == 1 or bool(block.meaning))
         if lines and new and not (one_line_equation and after_one_line_equation):
             lines.append("")
         lines += new
@@ -44,9 +44,10 @@ def _lines(block: Block, width: int) -> list[str]:
             lines = _paragraph(text, width)
             return [*lines, "-" * max(map(_length, lines), default=0)]
         case Equation(left, right) if isinstance(right, sp.MatrixBase):
-            return _matrix(_cell(left), right, width)
+            return _commented([(_matrix(_cell(left), right, width), block.meaning)], width)
         case Equation(left, right):
-            return wrapped(f"{_cell(left)} {block.relation} {_cell(right)}", width, _INDENT)
+            lines = wrapped(f"{_cell(left)} {block.relation} {_cell(right)}", width, _INDENT)
+            return _commented([(lines, block.meaning)], width)
         case Formula():
             return _series(spelt := with_named_unit(block), width) + _definitions(spelt, width)
         case Table(header, rows):
@@ -91,7 +92,6 @@ def _multiplier(expression: sp.Expr) -> str:
 
 
 def _definitions(formula: Formula, width: int) -> list[str]:
-    """Each meaning follows its definition as a comment, in one column where there is room."""
     rows = [
         (
             [f"  {line}" for line in _matrix(plain(left), right, width - 2)]
@@ -101,8 +101,13 @@ def _definitions(formula: Formula, width: int) -> list[str]:
         )
         for left, right, meaning in heads(formula)
     ]
+    return ["where"] * bool(rows) + _commented(rows, width)
+
+
+def _commented(rows: Sequence[tuple[list[str], str]], width: int) -> list[str]:
+    """Each meaning follows its lines as a comment, in one column where there is room."""
     column = max((_length(row[-1]) for row, meaning in rows if meaning and _length(row[-1]) <= width // 2), default=0)
-    lines = ["where"] * bool(rows)
+    lines = []
     for (*first, last), meaning in rows:
         beside = f"{last}{' ' * (column - _length(last))}   # {meaning}" if meaning else last
         below = [last, *(f"{' ' * 6}# {line}" for line in _paragraph(meaning, width - 8))]
@@ -114,7 +119,7 @@ def _matrix(name: str, matrix: sp.ImmutableMatrix, width: int) -> list[str]:
     """A grid where that fits, and otherwise the entries that are not zero."""
     cells = [[plain(entry) for entry in row] for row in matrix.tolist()]
     widths = [max(map(_length, column)) for column in zip(*cells, strict=True)]
-    if len(name) + sum(widths) + 2 * len(widths) + 5 <= width:
+    if len(name) + sum(widths) + 2 * len(widths) + 5 <= width and not is_sparse(matrix):
         leads = [f"{name} = "] + [" " * (_length(name) + 3)] * (len(cells) - 1)
         return [f"{lead}[ {_row(row, widths)} ]" for lead, row in zip(leads, cells, strict=False)]
     lines = [f"{name} is {matrix.rows} by {matrix.cols}, and zero but for these entries (row, column):"]

@@ -93,7 +93,7 @@ class Setter:
             return bracketed(self.box(base)) if base.is_Add else self.atom(base)
         simple = (
             isinstance(base, compact.Call | compact.Abs | compact.conjugate)
-            or (base.is_Atom and not base.is_Number)
+            or (base.is_Atom and not base.is_Number and not isinstance(base, compact.Typed))
             or (base.is_Integer and base.p > 0)
         )
         return raised(self.atom(base) if simple else bracketed(self.box(base)), self.exponent(exponent))
@@ -105,6 +105,8 @@ class Setter:
 
     def atom(self, node: sp.Basic) -> Box:
         """Anything but a sum, a product or a power."""
+        if isinstance(node, compact.Typed | compact.Unit):
+            return number(node.name) if isinstance(node, compact.Typed) else self.atom(sp.I)
         if node.is_Symbol:
             return self.name(node.name)
         if node in _CONSTANTS:
@@ -129,7 +131,7 @@ class Setter:
             return Box(inner.tex.join(bars), inner.width + 10.2, inner.tall)
         if isinstance(node, sp.exp) and not (inner := self.box(node.exp)).tall and inner.width < _SHORT_EXPONENT:
             return raised(self.atom(sp.E), inner)
-        if isinstance(node, compact.conjugate):
+        if isinstance(node, sp.conjugate):
             inner = self.box(node.args[0])
             return inner._replace(tex=rf"\overline{{{inner.tex}}}")
         if isinstance(node, compact.Product):

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from seasonal_symbolic.language.compact import Typed, Unit
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import Tabulated
-from seasonal_symbolic.output.arrange import Quotient, has_remainder, heads, in_powers, orders, quotient
+from seasonal_symbolic.output.arrange import Quotient, has_remainder, heads, in_powers, is_sparse, orders, quotient
 from seasonal_symbolic.output.document import Block, Cell, Equation, Table
 from seasonal_symbolic.output.tex.boxes import COMMA, EQUALS, PLUS, THIN, Setter, bracketed, join, number, sign
 from seasonal_symbolic.output.tex.lines import Breaker, Piece
@@ -29,7 +30,8 @@ def setter_for(blocks: Iterable[Block], *, web: bool = False) -> Setter:
     names: set[str] = set()
     for part in (part for block in blocks for part in _contents(block) if isinstance(part, sp.Basic)):
         for node in part.atoms(sp.Symbol, Tabulated, AppliedUndef):
-            names.add(node.args[0].name if isinstance(node, Tabulated) else node.name)
+            if not isinstance(node, Typed | Unit):
+                names.add(node.args[0].name if isinstance(node, Tabulated) else node.name)
     return Setter(sorted(names), web=web)
 
 
@@ -143,7 +145,7 @@ def _sides(left: Box, equation: Equation, breaker: Breaker) -> Iterator[tuple[Bo
 
 
 def _grid(matrix: sp.ImmutableMatrix, setter: Setter) -> Box | None:
-    if matrix.rows > _LARGEST_MATRIX[0] or matrix.cols > _LARGEST_MATRIX[1]:
+    if matrix.rows > _LARGEST_MATRIX[0] or matrix.cols > _LARGEST_MATRIX[1] or is_sparse(matrix):
         return None
     cells = [[setter.box(entry) for entry in row] for row in matrix.tolist()]
     width = sum(max(cell.width for cell in column) + 10 for column in zip(*cells, strict=True)) + 11

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import chain, count
 
 import sympy as sp
@@ -50,9 +51,14 @@ class Glossary(Definitions):
         self._names: dict[sp.Basic, sp.Symbol] = {}
         self._letters: dict[str, str] = {}
         self._count = 0
-        self.unit = self.letter("i", "I", "ii").name
+        self.unit = self.letter("i", "I", "iota").name
         self.harmonic = self.letter("j", "n", "m", integer=True, positive=True)
         self.laplace = self.letter("s", "z", "p")
+
+    @cached_property
+    def kernel(self) -> sp.Symbol:
+        """The transfer function of a kernel that is left unstated. It has no definition."""
+        return self.letter("G")
 
     def letter(self, *choices: str, **assumptions: bool) -> sp.Symbol:
         """A symbol with no index: the first of these that is free."""
@@ -95,12 +101,14 @@ class Glossary(Definitions):
 
     def function(self, label: str, variable: sp.Symbol, body: sp.Expr, meaning: str, *, real: bool = False) -> sp.Expr:
         """A named function at its variable. One that is `real` is so where its argument is."""
+        if isinstance(body, Call) and body.args[1] == variable:
+            return body
         return Call(self.name(label, sp.Lambda(variable, body), meaning, real=real), variable)
 
     def worded(self, constant: sp.Expr) -> sp.Expr:
         """A constant with the user's names put back, each of which becomes a definition."""
-        folded = self.words.folded(constant)
-        for name, value, meaning in self.words.needed(folded):
+        folded = self.words.constants.folded(constant)
+        for name, value, meaning in self.words.constants.needed(folded):
             if name not in self:
                 self[name], self.meanings[name] = value, meaning
                 self.held.add(name)

@@ -13,7 +13,7 @@ from seasonal_symbolic.language.compact import Call, Eigenvalue, Inverse, NullVe
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.compact.glossary import Glossary
-from seasonal_symbolic.series.compact.loop import Reduced, Table
+from seasonal_symbolic.series.compact.loop import Reduced, Row, Table, Times
 from seasonal_symbolic.series.compact.paths import Paths
 from seasonal_symbolic.series.compact.routes import Kind, Weights, sorted_terms
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil
@@ -42,9 +42,15 @@ class Matrices:
         gains = [self.kinds[kind] for kind in self.kinds if kind.infects and (kind.gain or block.growth)]
         others = [self.kinds[kind] for kind in self.kinds if kind.infects and not (kind.gain or block.growth)]
         order = ", ".join(block.names) if block.size <= 12 else f"{block.names[0]} to {block.names[-1]}"
-        self.gains = self._named("K" if self.staged else "F", gains, f"new infections in {order}")
+        # A matrix that is not the linear model's own, at all times, is marked.
+        changed = [kind for kind in self.kinds if kind.season != 1]
+        marks = {
+            True: "_0" * bool(changed or others),
+            False: "_0" * bool(others or any(not k.infects for k in changed)),
+        }
+        self.gains = self._named("K" if self.staged else "F" + marks[True], gains, f"new infections in {order}")
         if block.differential:
-            self.losses = self._named("V", [constant, *others], "transitions", -1)
+            self.losses = self._named("V" + marks[False], [constant, *others], "transitions", -1)
         else:
             self.losses = 1 - self._named("U", [constant, *others], "infections of the other types")
         gain, loss = self._at_rest(self.gains), self._at_rest(self.losses)
@@ -75,7 +81,7 @@ class Matrices:
         links = [Link(0, Channel(0), sp.S.NegativeOne, 1) if block.growth else link(self.gains, 1 / divisor, 1)]
         for kind, weights in self.kinds.items():
             if kind.season != 1:
-                matrix = self._named("B", [weights], f"the part with {self._what(kind)}")
+                matrix = self._part(kind, weights)
                 change = (kind.season - int(kind.infects)) / (divisor if kind.gain else 1)
                 links += [link(matrix, change, power) for power in range(1 + kind.gain)]
 
@@ -91,6 +97,22 @@ class Matrices:
         pencil = Pencil(1, False, (), tuple(links), tuple(readings))
         matrices = frozenset({*self.matrices, steady, response.args[0]})
         return Reduced(pencil, right, {0: u}, at, (), matrices, frozenset({v, u.args[0]}))
+
+    def eigenproblem(self, unknown: sp.Symbol, times: Times) -> tuple[dict[Channel, sp.Symbol], list[Row]]:
+        """The name of the eigenfunction, and the equation of its harmonic j. The unknown is R or r."""
+        block, j = self.block, self.names.harmonic
+        c = Call(self.names.symbol("c"), j)
+        divisor = sp.S.One if block.growth else unknown
+        operator = self.losses + sp.I * j * self.frequency * int(block.differential) + unknown * int(block.growth)
+        right = Product(self.gains, c) / divisor
+        for kind, weights in self.kinds.items():
+            if kind.season != 1:
+                seasonal = times(kind.season - int(kind.infects), Product(self._part(kind, weights), c))
+                right += seasonal / (divisor if kind.gain else 1)
+        return {Channel(0): c.args[0]}, [(c if operator == 1 else Product(operator, c), right, "")]
+
+    def _part(self, kind: Kind, weights: Weights) -> sp.Expr:
+        return self._named("B", [weights], f"the part with {self._what(kind)}")
 
     def _what(self, kind: Kind) -> str:
         rows = self._still.label(sorted(self.kinds[kind]))
@@ -111,7 +133,7 @@ class Matrices:
         call = names.function(label, names.harmonic, moving, f"transfer functions of {meaning}")
         regular = not moving.xreplace({names.harmonic: sp.S.Zero}).has(sp.nan, sp.zoo, sp.Integral)
         value = Call(call.args[0], 0) if regular else mean
-        self._means[call] = names.name(f"{label}_0", value, f"total {meaning}", real=True)
+        self._means[call] = names.name(f"{label}_0", value, f"{meaning}, in all", real=True)
         self.matrices |= {call.args[0], self._means[call]}
         return call
 
