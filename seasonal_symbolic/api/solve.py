@@ -25,17 +25,9 @@ from seasonal_symbolic.solvers.estimate import Estimate
 if TYPE_CHECKING:
     from seasonal_symbolic.api.profile import Profile
 
-METHODS = ("grid", "fourier", "series", "floquet", "collocation")
 AVERAGED_DIGITS = 10
 """The most digits that are given of the time-averaged model's value."""
 
-_METHOD_WORDS = {
-    "fourier": ("the Fourier method", " with harmonics up to {}"),
-    "grid": ("the grid method", " on {} points"),
-    "collocation": ("collocation on the season's panels", ""),
-    "series": ("the series", " through order {}"),
-    "floquet": ("the Floquet method", " in {} steps"),
-}
 _DIGITS = 15
 _TIMES = 24
 
@@ -140,8 +132,8 @@ class Solution(Displayed):
     def _how(self) -> str:
         if self._quantity.problem.period is None or self.value == 0 and self.size is None:
             return f"It is right to {self.digits} digits."
-        method, size = _METHOD_WORDS[self.method]
-        method += "" if self.size is None else size.format(self.size)
+        name, size = _methods()[self.method]
+        method = f"the {name}" + ("" if self.size is None else size.format(self.size))
         if self._truncated:
             return f"This is the value of {method}. It is not checked for convergence."
         return f"It is right to {self.digits} digits, by {method}."
@@ -235,13 +227,19 @@ def solve(
     return Solution(*numeric, warnings, _quantity=quantity, _truncated=size is not None, _proof=proof)
 
 
+def _methods() -> dict[str, choose.Words]:
+    return {**choose.SOLVERS, "series": choose.Words("series", " through order {}")}
+
+
 def _check_options(method: str | None, size: int | None, certify: bool) -> None:
-    if method is not None and method not in METHODS:
+    if method is not None and method not in _methods():
         raise ModelError(
-            f"there is no method {str(method)[:40]!r}", key="method", remedy=f"Choose {', '.join(METHODS)}."
+            f"there is no method {str(method)[:40]!r}", key="method", remedy=f"Choose {', '.join(_methods())}."
         )
     if size is not None and method is None:
-        raise ModelError("a size needs a method", key="size", remedy=f"Give one of {', '.join(METHODS)} as the method.")
+        raise ModelError(
+            "a size needs a method", key="size", remedy=f"Give one of {', '.join(_methods())} as the method."
+        )
     if size is not None and certify:
         raise ModelError("the value at one size cannot be certified", key="size", remedy="Leave the size out.")
 

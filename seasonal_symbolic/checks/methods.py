@@ -1,5 +1,6 @@
 """The solvers against each other."""
 
+import math
 from dataclasses import dataclass
 
 from seasonal_symbolic.checks.check import Check
@@ -15,12 +16,6 @@ from seasonal_symbolic.solvers.fourier.tables import degree, is_switched
 MAX_SECOND_DIGITS = 100
 """The most digits asked of the methods that confirm the first."""
 
-_NAMES = {
-    "fourier": "Fourier method",
-    "floquet": "Floquet method",
-    "grid": "grid method",
-    "collocation": "collocation method",
-}
 _MOST_PANELS = {"fourier": 100, "floquet": 300}
 """Beside collocation and the grid, these are run only on a season that is resolved on so many panels."""
 _ROUGH_FOURIER_DIGITS = 6
@@ -44,8 +39,10 @@ def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
     if not choose.blocks(problem, values):
         return Agreement(first, 0, (Check("methods", "none is run: no chain of infection returns to its start"),), ())
     found, notes = {first.method: first}, []
-    for method in ("grid", "floquet", "fourier") if first.method == "collocation" else _NAMES:
-        name = _NAMES[method]
+    # Beside collocation, the methods that are slow on a detailed season come last.
+    late = _MOST_PANELS if first.method == "collocation" else {}
+    for method in sorted(choose.SOLVERS, key=lambda method: 1 / late.get(method, math.inf)):
+        name = choose.SOLVERS[method].name
         if method in found:
             continue
         wanted = min(digits, MAX_SECOND_DIGITS) + _GUARD_DIGITS
@@ -58,7 +55,7 @@ def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
         if cause := choose.obstacle(problem, values, method):
             notes.append(f"The {name} does not apply: {cause}.")
             continue
-        if first.method == "collocation" and len(found) > 1 and _is_slow(problem, values, method):
+        if method in late and len(found) > 1 and _is_slow(problem, values, method):
             notes.append(f"The {name} is left out: it would be slow on a season with so much detail.")
             continue
         try:
@@ -92,7 +89,7 @@ def _shared(problem: Problem) -> list[str]:
 
 def _against(estimate: Estimate, others: list[Estimate], digits: int) -> Check:
     reached = min(estimate.digits, digits)
-    name = f"{_NAMES[estimate.method]}, {reached} digits"
+    name = f"{choose.SOLVERS[estimate.method].name}, {reached} digits"
     finding = decimal(estimate.value, min(reached, _SHOWN_DIGITS))
     if not others:
         return Check(name, finding)

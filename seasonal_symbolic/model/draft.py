@@ -124,9 +124,6 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
     return draft, relations
 
 
-_DECLARING = ("definitions", "values", "data")
-
-
 def _decimals(specification: Mapping[str, Any]) -> dict[sp.Rational, str]:
     stack = [part for key, part in specification.items() if key not in ("values", "data", "name")]
     found: dict[sp.Rational, str] = {}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath as mp
 import sympy as sp
@@ -21,6 +21,21 @@ from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers import fourier
 from seasonal_symbolic.solvers.estimate import Estimate, largest
 from seasonal_symbolic.solvers.fourier.tables import degree, is_switched
+
+
+class Words(NamedTuple):
+    name: str
+    size: str = ""
+    """What follows the name, with the size in its braces."""
+
+
+SOLVERS = {
+    "fourier": Words("Fourier method", " with harmonics up to {}"),
+    "floquet": Words("Floquet method", " in {} steps"),
+    "grid": Words("grid method", " on {} points"),
+    "collocation": Words("collocation method"),
+}
+"""Each is a module of this package. `solve` offers them all, and `verify` compares them."""
 
 _THRESHOLD_DIGITS = (6, 40)
 """Tried in turn, to tell whether the uncontrolled part's R is below 1."""
