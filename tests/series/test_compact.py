@@ -90,7 +90,7 @@ def seir(links=1, **values):
 
 def test_order_4_is_the_polynomial_in_h():
     found = ss.derive(seir(), order=4).to_json()["compact"]
-    assert found["coefficients"][4] == "rho_0*(Re(H(1)^2*H(2))/8 - Re((1 + H(1))*H(1))*Re(H(1))/4)"
+    assert found["coefficients"][4] == "rho_0*(Re(H(1)^2*H(2))/8 - Re(H(1) + H(1)^2)*Re(H(1))/4)"
     assert found["definitions"]["G(j)"] == "b*sigma/((gamma + mu + i*j*omega)*(mu + sigma + i*j*omega))"
 
 
