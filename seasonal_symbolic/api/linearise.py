@@ -8,9 +8,10 @@ import sympy as sp
 
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME, Impulse
 from seasonal_symbolic.language.words import Words, long_levels
 from seasonal_symbolic.linearisation import linearise as operator
+from seasonal_symbolic.linearisation.pulses import new_infections
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
 from seasonal_symbolic.model.model import Model, words
 from seasonal_symbolic.output.display import Displayed
@@ -53,6 +54,8 @@ class LinearModel(Displayed):
     """G_0: the integral of the kernel over x."""
     warnings: tuple[str, ...] = ()
     _blocks: tuple[Block, ...] = ()
+    pulses: Mapping[sp.Expr, Mapping[str, sp.ImmutableMatrix]] | None = None
+    """By the time of each pulse that acts on the infected, the matrices "J" and "N": y becomes (J + N) y."""
 
     def blocks(self) -> list[Block]:
         return list(self._blocks)
@@ -109,7 +112,10 @@ def _worded(blocks: tuple[Block, ...], model: Model) -> list[Block]:
 
 def _converted(value: Any, of_expression: Callable, of_matrix: Callable) -> Any:
     if isinstance(value, Mapping):
-        return {of_expression(key): of_expression(entry) for key, entry in value.items()}
+        return {
+            key if isinstance(key, str) else of_expression(key): _converted(entry, of_expression, of_matrix)
+            for key, entry in value.items()
+        }
     return of_matrix(value) if isinstance(value, sp.MatrixBase) else of_expression(value)
 
 
@@ -127,9 +133,25 @@ def _from_equations(model: Model, problem: Problem) -> LinearModel:
     y, (new, moves) = free_name(problem.reserved, "y", "z", "infected"), _letters(problem)
     lead = f"Near that state the infected {y} = ({', '.join(types)}) obey d{y}/dt = ({new} - {moves}) {y}, with"
     F, V = map(Words(long_levels(linear.disease_free)).folded, (linear.F, linear.V))
-    blocks = (*_assumptions(model, None), lead, *_shown(new, F, types), *_shown(moves, V, types))
-    state = dict(linear.disease_free), linear.uninfected.following
-    return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, _blocks=blocks)
+    blocks: tuple[Block, ...] = (*_assumptions(model, None), lead, *_shown(new, F, types), *_shown(moves, V, types))
+    state = dict(linear.disease_free), {x: _with_deltas(rate) for x, rate in linear.uninfected.following.items()}
+    pulses = {pulse.time: _jump(problem, pulse) for pulse in problem.pulses}
+    J, N = free_name(problem.reserved, "J", "kept"), free_name(problem.reserved, "N", "M", "new")
+    for time, (kept, born) in pulses.items():
+        lead = f"At t = {plain(time)} in each period {y} becomes ({J} + {N}) {y}, where {N} holds the new infections:"
+        blocks += (lead, *_shown(J, kept, types), *_shown(N, born, types))
+    matrices = {time: {"J": kept, "N": new} for time, (kept, new) in pulses.items()} or None
+    return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, pulses=matrices, _blocks=blocks)
+
+
+def _jump(problem: Problem, pulse: Impulse) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    own = (tuple(term for term in terms if term.pulse == pulse) for terms in (problem.moves, problem.gains))
+    change, new = (_matrix(problem, terms, lambda term: term.coefficient) for terms in own)
+    return sp.ImmutableMatrix.eye(problem.size) + change, new
+
+
+def _with_deltas(rate: sp.Expr) -> sp.Expr:
+    return rate.xreplace({pulse: sp.Function("delta")(TIME - pulse.time) for pulse in rate.atoms(Impulse)})
 
 
 def _from_steps(model: Model, problem: Problem) -> LinearModel:
@@ -205,14 +227,18 @@ def _assumptions(model: Model, most: int | None) -> list[Block]:
         blocks += ["Disease-free state:", *_first(lines, most)]
     if following := linear.uninfected.following:
         kind = "periodic solution" if model.period is not None else "equilibrium"
-        lines = [Equation(sp.Derivative(x, TIME, evaluate=False), rate) for x, rate in following.items()]
+        lines = [Equation(sp.Derivative(x, TIME, evaluate=False), _with_deltas(rate)) for x, rate in following.items()]
         blocks += [f"Without infection, these take the stable {kind} of their equations:", *_first(lines, most)]
-    return [*blocks, *split(model.structure, linear.new_infections, most), *linear.notes]
+    blocks += split(model.structure, linear.new_infections, most)
+    for key, pulse in {pulse.key: pulse for pulse in model.structure.pulses}.items():
+        lines = [Equation(sp.Function("new")(x), gain) for x, gain in new_infections(pulse, linear.flows).items()]
+        blocks += [f"New infections at {key}:", *_first(lines, most)] * bool(lines)
+    return [*blocks, *linear.notes]
 
 
-def split(equations: Equations, new_infections: Mapping[sp.Symbol, sp.Expr], most: int | None) -> list[Block]:
+def split(equations: Equations, new: Mapping[sp.Symbol, sp.Expr], most: int | None) -> list[Block]:
     origin = "as stated" if equations.new_infections else "the nonlinear gains"
-    lines = [Equation(sp.Function("new")(x), incidence) for x, incidence in new_infections.items()]
+    lines = [Equation(sp.Function("new")(x), _with_deltas(incidence)) for x, incidence in new.items()]
     return [f"New infections ({origin}), by the compartment that they enter:", *_first(lines, most)] if lines else []
 
 
