@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
+from seasonal_symbolic.language.nodes import IfElse
 
 Gradient = dict[sp.Symbol, sp.Expr]
 """The derivatives that are not 0. One that does not exist is nan."""
@@ -32,6 +33,8 @@ class Tangent:
             return expression, {}
         if not (expression.is_Add or expression.is_Mul or expression.free_symbols & self._variables):
             return expression, {}
+        if isinstance(expression, IfElse):
+            return self._choice(expression)
         values, gradients = map(list, zip(*map(self, expression.args), strict=True))
         if all(a is b for a, b in zip(values, expression.args, strict=True)) and not any(gradients):
             return expression, {}
@@ -42,6 +45,21 @@ class Tangent:
         value = expression.func(*values)
         slopes = (self._slope(expression, values, k) if gradient else 0 for k, gradient in enumerate(gradients))
         return value, _total([_scaled(gradient, slope) for gradient, slope in zip(gradients, slopes, strict=True)])
+
+    def _choice(self, node: IfElse) -> tuple[sp.Expr, Gradient]:
+        """Those of the branch that holds. There is no derivative on a switch, or where the point may be on one."""
+        (high, rising), (low, falling) = map(self, node.args[:2])
+        lead, moved = high - low, {**rising, **falling}
+        if moved and not lead.free_symbols & self._variables and (lead.is_positive or lead.is_negative):
+            self.margins.append(abs(lead))
+            return self(node.args[2 if lead.is_positive else 3])
+        (then, first), (otherwise, second) = map(self, node.args[2:4])
+        slopes = {x: IfElse(high, low, first.get(x, 0), second.get(x, 0), node.args[4]) for x in first | second}
+        if lead.free_symbols & self._variables:
+            slopes |= dict.fromkeys(moved, sp.nan)
+        elif moved and lead.xreplace({x: 0 for x in lead.free_symbols if x.is_nonnegative and not x.is_positive}) == 0:
+            return sp.nan, dict.fromkeys(moved, sp.nan)
+        return IfElse(high, low, then, otherwise, node.args[4]), {x: s for x, s in slopes.items() if s != 0}
 
     def _slope(self, expression: sp.Expr, values: list[sp.Expr], k: int) -> sp.Expr:
         """The derivative of a power or a function in its argument k."""

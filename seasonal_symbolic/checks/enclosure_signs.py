@@ -14,7 +14,7 @@ from flint import arb, arb_poly, arb_series
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.durations import Density, Fixed, Survival
-from seasonal_symbolic.language.nodes import AGE, KINKS, LOCAL, SWITCHES, TIME, Tabulated, Window
+from seasonal_symbolic.language.nodes import AGE, KINKS, LOCAL, SWITCHES, TIME, IfElse, Tabulated, Window
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working
 from seasonal_symbolic.numerics.program import Program
@@ -103,6 +103,8 @@ def _by_form(function: sp.Expr, part_is_proved: Callable[[sp.Expr], bool]) -> bo
         return part_is_proved(function.base)
     if function.is_Add and function.has(Survival) and isinstance(1 - function, Survival):
         return True
+    if isinstance(function, IfElse):
+        return all(map(part_is_proved, function.args[2:4]))
     if isinstance(function, sp.Max):
         return any(map(part_is_proved, function.args))
     if function.is_Mul:

@@ -6,10 +6,13 @@ import numpy as np
 import sympy as sp
 from flint import arb, arb_mat, arb_poly
 
+from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.integration import radau
 from seasonal_symbolic.integration.orbit import Orbit, sizes, starts
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.seasons.branches import jumps_with
 from seasonal_symbolic.seasons.mesh import Mesh
 from seasonal_symbolic.seasons.pieces import pieces
 from seasonal_symbolic.seasons.season import TRACK_MARGIN, has_kinks, seasons_in
@@ -38,13 +41,19 @@ def exact_edges(
     edges = unrolled(*expressions).exact_edges(mesh, points, period or sp.S.One)
     rounded, length = mesh.edges[0], mesh.period[0]
     free = np.array([edge.is_exact() for edge in edges]) & ~np.isin(rounded, _jumps(expressions, points, mesh))
-    if digits > KINK_DIGITS:
-        for piece in pieces(seasons_in(expressions, variables), period, points.fixed)[1:]:
+    seasons = seasons_in(expressions, variables)
+    if digits > KINK_DIGITS or jumps_with(seasons, (TIME,)):
+        for piece in pieces(seasons, period, points.fixed)[1:]:
             near = abs(rounded - float(piece.start)).argmin()
-            if free[near] and 0 < near < len(edges) - 1 and abs(rounded[near] - float(piece.start)) < 1e-11 * length:
+            reach = length * (1e-6 if piece.switched else 1e-11)
+            if free[near] and 0 < near < len(edges) - 1 and abs(rounded[near] - float(piece.start)) < reach:
                 edges[near], free[near] = piece.start.mid(), False
+            elif piece.switched and abs(edges[near] - piece.start).mid() > length * arb(10) ** -(digits + 2):
+                raise PrecisionError("two jumps of the season are too close together to be told apart")
     if shifted:
-        margin = length * (10 * TRACK_MARGIN if has_kinks(expressions, variables) else 1e-13)
+        # The season itself counts the error of a jump with the state, which is far above that of a kink.
+        loose = has_kinks(expressions, variables) and not jumps_with(expressions, variables)
+        margin = length * (10 * TRACK_MARGIN if loose else 1e-13)
         room = np.minimum(mesh.width[0, :-1], mesh.width[0, 1:]) / 16
         edges[1:-1] += np.where(free[1:-1], np.minimum(margin, room), 0)
     return edges

@@ -13,13 +13,15 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.errors import PrecisionError
+from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.integration import radau
 from seasonal_symbolic.integration.products import Product, finite, periodic, rightmost, solved
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.duals import DUALS, Dual, as_dual
 from seasonal_symbolic.numerics.evaluate import ball_values
 from seasonal_symbolic.numerics.points import Points, jittered
 from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.seasons.branches import jumps_with
 from seasonal_symbolic.seasons.mesh import Mesh, Track
 from seasonal_symbolic.seasons.season import MAX_PANELS, Season, has_kinks, seasons_in, stacked
 from seasonal_symbolic.seasons.switches import Environment, Unrolled, balls_of, unrolled
@@ -49,6 +51,13 @@ class System:
     rates: tuple[sp.Expr, ...]
     period: sp.Expr | None
     totals: Totals = ()
+
+    def __post_init__(self) -> None:
+        if jumps_with(self.rates, self.names):
+            raise ModelError(
+                "without disease, an equation switches with the compartments themselves, and may have no one solution",
+                remedy="Write that switch with min, max or tanh.",
+            )
 
     @property
     def program(self) -> Unrolled:
@@ -204,6 +213,11 @@ class Orbit:
         if not self.track.mesh.frozen.any():
             return np.zeros(len(self.found))
         return self.system.season(self.points).neglected
+
+    @cached_property
+    def misplaced(self) -> np.ndarray | float:
+        """The same for the jumps that doubles locate."""
+        return self.system.season(self.points).misplaced if jumps_with(self.system.rates, (TIME,)) else 0.0
 
     @staticmethod
     def near(system: System, points: Points, mesh: Mesh, values: np.ndarray) -> "Orbit":

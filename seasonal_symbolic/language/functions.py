@@ -7,8 +7,10 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.arithmetic import apply, checked, power
 from seasonal_symbolic.language.durations import DURATIONS, Density, Duration, Survival
+from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.names import listed
-from seasonal_symbolic.language.nodes import AGE, TIME, Max, Min, Window
+from seasonal_symbolic.language.nodes import AGE, TIME, Max, Min, Tabulated, Window
+from seasonal_symbolic.language.switches import heaviside, mod
 
 MAX_ARGUMENTS = 12
 """Arguments of one min or max."""
@@ -26,10 +28,14 @@ _ARGUMENTS = {
     **dict.fromkeys(ELEMENTARY, ("argument",)),
     **{name: kind.arguments for name, kind in DURATIONS.items()},
     "window": ("t", "start", "end"),
+    "Heaviside": ("argument",),
+    "mod": ("t", "period"),
     "survival": ("distribution", "x"),
     "density": ("distribution", "x"),
 }
-FUNCTIONS = (*_ARGUMENTS, "min", "max")
+FUNCTIONS = (*_ARGUMENTS, "min", "max", "ifelse")
+YIELDING = ("ifelse", "Heaviside", "mod")
+"""Before a space and a bracket these are plain names, unless the bracket holds what only a call can."""
 
 
 def call(name: str, arguments: Sequence[sp.Expr]) -> sp.Expr:
@@ -49,6 +55,8 @@ def call(name: str, arguments: Sequence[sp.Expr]) -> sp.Expr:
         if any(argument.has(TIME, AGE) for argument in arguments):
             raise ModelError(f"the arguments of {name} depend on t or x", remedy="They must be constants.")
         return checked(DURATIONS[name](*arguments))
+    if name in ("Heaviside", "mod"):
+        return mod(*arguments) if name == "mod" else heaviside(*arguments)
     if name == "window":
         return _window(*arguments)
     return power(arguments[0], sp.S.Half) if name == "sqrt" else apply(ELEMENTARY[name], *arguments)
@@ -74,6 +82,20 @@ def _of_duration(name: str, duration: sp.Expr, age: sp.Expr) -> sp.Expr:
             remedy="For a delay, add a stage density(Fixed(delay), x). In equations, use [erlang].",
         )
     return checked((Survival if name == "survival" else Density)(duration, age))
+
+
+def at_time(expression: sp.Expr, time: sp.Expr) -> sp.Expr:
+    """A function of t at another time."""
+    if time == TIME or not expression.has(TIME):
+        return expression
+    if expression == TIME:
+        return time
+    arguments = [at_time(argument, time) for argument in expression.args]
+    if isinstance(expression, Window):
+        return _window(*arguments[:3])
+    if isinstance(expression, Tabulated) and (linear(time, TIME) or (0,))[0] != 1:
+        raise ModelError("data and mod can be shifted only by a constant time", remedy="Write t - lag.")
+    return apply(expression.func, *arguments)
 
 
 def _window(time: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 TIME = sp.Symbol("t", real=True)
 AGE = sp.Symbol("x", positive=True)
@@ -75,6 +76,59 @@ class Tabulated(sp.Function):
         return -1
 
 
+_MOD = Str("(mod)")
+
+
+def sawtooth(time: sp.Expr, length: sp.Rational) -> Tabulated:
+    """``mod(time, length)`` as a table. It has two pieces, since a table of one is taken not to jump."""
+    return Tabulated(_MOD, time, length, Pieces((0, sp.S.Half), (length * LOCAL, length * LOCAL + length / 2)))
+
+
+def is_sawtooth(node: sp.Basic) -> bool:
+    return isinstance(node, Tabulated) and node.args[0] == _MOD
+
+
+class IfElse(sp.Function):
+    """``IfElse(high, low, then, otherwise, weak)``: `then` where high > low, or they are equal and `weak` is 1.
+
+    The branch that does not hold need not have a value. Unlike min and max, it may jump where it changes branch.
+    """
+
+    nargs = 5
+    is_real = True
+
+    @classmethod
+    def eval(cls, high: sp.Expr, low: sp.Expr, then: sp.Expr, otherwise: sp.Expr, weak: sp.Expr) -> sp.Expr | None:
+        if then == otherwise:
+            return then
+        if (lead := high - low) == 0:
+            return then if weak else otherwise
+        if lead.is_number and (lead.is_positive or lead.is_negative):
+            return then if lead.is_positive else otherwise
+        return None
+
+    @property
+    def lead(self) -> sp.Expr:
+        """Positive where the first branch holds. It is left as written, so that it shares its parts."""
+        return sp.Add(self.args[0], sp.Mul(-1, self.args[1], evaluate=False), evaluate=False)
+
+    def between(self, then: Any, otherwise: Any) -> sp.Expr:
+        """The same choice between other branches."""
+        return IfElse(*self.args[:2], then, otherwise, self.args[4])
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
+        if self.lead.has(symbol) and self.lead.has(TIME):
+            return None  # A jump moves, which the branches' derivatives do not show.
+        return self.between(*(branch.diff(symbol) for branch in self.args[2:4]))
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    @classmethod
+    def _should_evalf(cls, arg: sp.Basic) -> int:
+        return -1
+
+
 class _Extreme:
     """SymPy's own min and max try to order their arguments at every substitution, which takes milliseconds each.
 
@@ -109,7 +163,7 @@ class Min(_Extreme, sp.Min):
 
 SWITCHES = (Window, Tabulated)
 """The functions that jump."""
-KINKS = (sp.Abs, sp.Min, sp.Max)
+KINKS = (sp.Abs, sp.Min, sp.Max, IfElse)
 """The functions that choose among branches."""
 
 

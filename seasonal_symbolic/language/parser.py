@@ -3,23 +3,33 @@
 sum     = product {("+" | "-") product}
 product = signed {["*" | "/"] signed}
 signed  = {"+" | "-"} atom ["^" signed | superscript]
-atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+atom    = number | name | name "(" sum {"," sum} ")" | "ifelse(" test "," sum "," sum ")" | "(" sum ")"
+test    = both {"or" both}
+both    = chain {"and" chain}
+chain   = sum ("<" | "<=" | ">" | ">=") sum {...} | "(" test ")"
 """
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language import switches
 from seasonal_symbolic.language.arithmetic import apply, decimal, power
-from seasonal_symbolic.language.functions import ELEMENTARY, FUNCTIONS, call, operand
+from seasonal_symbolic.language.functions import ELEMENTARY, FUNCTIONS, YIELDING, call, operand
 from seasonal_symbolic.language.names import canonical, closest, quoted
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME, Tabulated
 from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.language.tokens import Token, tokens
 
 MAX_NESTING = 30
 """Brackets and exponents inside one another."""
+MAX_CALLS = 20_000
+"""Different calls of a model's own functions."""
 
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
+_COMPARING = ("<", "<=", ">", ">=")
 
 
 def summands(text: str, scope: Scope) -> tuple[sp.Expr, ...]:
@@ -40,9 +50,31 @@ def total(terms: tuple[sp.Expr, ...]) -> sp.Expr:
     return terms[0] if len(terms) == 1 else apply(sp.Add, *map(operand, terms))
 
 
+def called(name: str, arguments: Sequence[sp.Expr], scope: Scope) -> sp.Expr:
+    """One of the model's own functions, applied."""
+    function = scope.functions[key := canonical(name)]
+    if len(arguments) != len(function.arguments):
+        remedy = f"Write {name}({', '.join(function.arguments)}), or {name}*(...) for a product."
+        raise ModelError(f"{name} has {len(arguments)} arguments", remedy=remedy)
+    bound = dict(zip(map(canonical, function.arguments), arguments, strict=True))
+    inner = replace(scope, bound=bound, time=bound.get("t", scope.time), depth=scope.depth + 1)
+    if (entry := (key, tuple(arguments), inner.time)) not in scope.calls:
+        if len(scope.calls) >= MAX_CALLS or inner.depth > MAX_NESTING:
+            cause = f"functions are called more than the limit of {MAX_CALLS} times, or {MAX_NESTING} deep"
+            raise ModelError(cause, remedy="Simplify them.")
+        try:
+            scope.calls[entry] = function.body(inner)
+        except ModelError as error:
+            error.key = error.key or f"definitions.{function.name}"
+            raise
+    return scope.calls[entry]
+
+
 class _Parser:
     def __init__(self, found: tuple[Token, ...], scope: Scope) -> None:
-        self.tokens, self.scope, self.place, self.nesting = found, scope, 0, 0
+        self.tokens, self.scope, self.place, self.nesting = found, scope, 0, scope.depth
+        self.testing = False
+        """Whether a condition is being read, in which `and` and `or` are no names."""
 
     @property
     def next(self) -> Token:
@@ -68,6 +100,8 @@ class _Parser:
         if token.text == "," and self.tokens[self.place - 1].kind == self.tokens[self.place + 1].kind == "number":
             number = self.since(self.place - 1, self.place + 2)
             return ModelError(f"{number} has a comma", remedy="Write decimals with a point, and thousands unmarked.")
+        if token.text in _COMPARING:
+            remedy = "A comparison belongs in the first argument of ifelse(condition, a, b)."
         if token.kind == "end":
             return ModelError(f"the expression ends too soon, after {before}", remedy=remedy)
         where = f"after {before}" if self.place else "at the start"
@@ -96,6 +130,8 @@ class _Parser:
         return _product(factors)
 
     def starts_atom(self) -> bool:
+        if self.testing and self.next.text in ("and", "or"):
+            return False
         return self.next.kind in ("name", "number") or self.next.text in _CLOSING
 
     def adjacent(self, start: int, divisor: int | None) -> list[sp.Expr]:
@@ -171,39 +207,133 @@ class _Parser:
     def named(self) -> sp.Expr:
         start, name = self.place, self.take().text
         opens = self.next.text in _CLOSING
+        if opens and self.calls_own(name):
+            arguments = self.bracketed(several=True)
+            return called(name, arguments, replace(self.scope, depth=self.nesting))
         if name in FUNCTIONS and opens and not self.is_own(name):
-            return call(name, self.bracketed(several=True))
+            return self.choice() if name == "ifelse" else call(name, self.bracketed(several=True))
         if name in ELEMENTARY:
             raise ModelError(f"{name} has no bracket after it", remedy=f"Write {name}(...), and {name}(...)^2.")
         if factors := self.scope.factors(name):
             raise _two_ways(name, "*".join(factors), f"{factors[0]}_{''.join(factors[1:])} for one name")
         value = self.scope.meaning(name)
         if opens and canonical(name) != "pi" and (not self.next.spaced or self.has_time_argument(name, value)):
-            self.own_argument(name, value, start)
+            return self.own_argument(name, value, start)
         return value
 
     def is_own(self, name: str) -> bool:
         """Whether a name such as Gamma, before a space and a bracket, is the user's own."""
-        return self.next.spaced and (name in self.scope.valued or self.scope.is_function(name))
+        declared = name in self.scope.valued or name in self.scope.bound or self.scope.is_function(name)
+        if name not in YIELDING:
+            return self.next.spaced and declared
+        return "," not in self.inside() and (self.next.spaced and name != "Heaviside" or self.is_declared(name))
+
+    def is_declared(self, name: str) -> bool:
+        return self.scope.is_function(name) or self.next.spaced and name in self.scope.valued
+
+    def inside(self, nested: bool = False) -> list[str]:
+        """The tokens in the next bracket. Those of inner brackets count only if `nested`."""
+        found, level = [], 0
+        for token in self.tokens[self.place :]:
+            level += (token.text in _CLOSING) - (token.text in _CLOSING.values())
+            if not level:
+                break
+            found += [token.text] * (level == 1 or nested)
+        return found[1:]
+
+    def calls_own(self, name: str) -> bool:
+        """Whether the bracket holds the arguments of one of the model's own functions."""
+        key = canonical(name)
+        if key not in self.scope.functions or key in self.scope.bound:
+            return False
+        if key not in self.scope.definitions:
+            return True
+        # One of t or x may stand alone, as in beta (1 - p), and may be written with just the variable that it holds.
+        words = self.inside()
+        plain = all(word == "," or word in ("t", "x") and word in self.scope.variables for word in words)
+        return not self.next.spaced and not (plain and self.scope.bound.keys().isdisjoint(words))
+
+    def choice(self) -> sp.Expr:
+        """The bracket of ifelse. A branch that can never hold is passed over, since it need not have a value."""
+        closing = _CLOSING[self.take().text]
+        self.descend()
+        before, self.testing = self.testing, True
+        test, branches = self.test(), []
+        self.testing = False
+        for wanted in (True, False):
+            if self.next.text != ",":
+                raise self.unexpected("Write ifelse(condition, a, b).")
+            self.take()
+            branches.append(self.skipped(",") if test is (not wanted) else operand(total(self.terms())))
+        self.expect(closing)
+        self.nesting, self.testing = self.nesting - 1, before
+        return switches.ifelse(test, branches[0], branches[1], self.scope.variables.values())
+
+    def skipped(self, *stops: str) -> sp.Expr:
+        """Go on to one of the stops, or to the end of the bracket."""
+        level = 0
+        while self.next.kind != "end" and (level or self.next.text not in (*stops, *_CLOSING.values())):
+            text = self.take().text
+            level += (text in _CLOSING) - (text in _CLOSING.values())
+        return sp.S.Zero
+
+    def test(self, word: str = "or") -> switches.Test:
+        read, every = (self.chain, True) if word == "and" else (lambda: self.test("and"), False)
+        parts = [read()]
+        while self.next.text == word:
+            self.take()
+            if parts[-1] is (not every):
+                self.skipped(",", *["or"] * every)
+            else:
+                parts.append(read())
+        return switches.joined(every, parts)
+
+    def chain(self) -> switches.Test:
+        if self.next.text in _CLOSING and self.holds_test():
+            closing = _CLOSING[self.take().text]
+            self.descend()
+            inner = self.test()
+            self.expect(closing)
+            self.nesting -= 1
+            return inner
+        left, parts = operand(total(self.terms())), []
+        while self.next.text in _COMPARING:
+            sign, right = self.take().text, operand(total(self.terms()))
+            parts.append(switches.compared(left, sign, right))
+            left = right
+        if not parts:
+            raise self.unexpected("A condition compares, with <, <=, > or >=.")
+        return switches.joined(True, parts)
+
+    def holds_test(self) -> bool:
+        """Whether the next bracket holds a comparison that belongs to no ifelse inside it."""
+        words = self.inside(nested=True)
+        first = next((word for word in words if word in (*_COMPARING, "ifelse")), "ifelse")
+        return first != "ifelse" or any(word in _COMPARING for word in self.inside())
 
     def has_time_argument(self, name: str, value: sp.Expr) -> bool:
         """Whether the bracket after a space holds an argument, as in I (t - tau), rather than a factor."""
         varies = any(value.has(variable) for variable in self.scope.variables.values())
         return self.scope.is_function(name) and varies and self.tokens[self.place + 1].text == "t"
 
-    def own_argument(self, name: str, value: sp.Expr, start: int) -> None:
-        """Pass over the (t) of I(t), and refuse any other bracket that touches a name."""
+    def own_argument(self, name: str, value: sp.Expr, start: int) -> sp.Expr:
+        """The value of I(t), or of data at another time. Refuses any other bracket that touches a name."""
         arguments = self.bracketed(several=True)
+        own = self.scope.definitions.get(canonical(name))
+        is_data = isinstance(own, Tabulated) and own.args[0].name == name
+        if is_data and self.scope.is_function(name) and len(arguments) == 1 and arguments[0].has(TIME):
+            return self.scope.at(own, arguments[0])
+        arguments = [TIME if argument == self.scope.time else argument for argument in arguments]
         if self.scope.is_function(name):
             needed = {AGE} if value.has(AGE) else set()
             needed |= {TIME} if any(value.has(v) for v in self.scope.variables.values() if v != AGE) else set()
             if needed <= set(arguments) <= {TIME, AGE} and (len(arguments) == 1 or arguments == [TIME, AGE]):
-                return
-            other = f"{name} at another time or argument, which is not supported"
+                return value
+            other = f"{name} at another time or argument, which needs a definition with arguments, such as {name}(t)"
         elif match := closest(name, FUNCTIONS) if name not in self.scope.valued else None:
             other = f"a function such as {match}"
         else:
-            other = f"a function {name}, which would need an entry in [definitions] and the argument t"
+            other = f"a function {name}, which would need an entry with its arguments in [definitions]"
         raise ModelError(
             f"{self.since(start)} can be read two ways: as the product {name}*{self.since(start + 1)}, or as {other}",
             remedy="For the product, write the *.",

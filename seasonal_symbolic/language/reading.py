@@ -7,14 +7,16 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.language import parser
+from seasonal_symbolic.language import parser, switches
 from seasonal_symbolic.language.arithmetic import MAX_DEPTH, MAX_SIZE, apply, exact
-from seasonal_symbolic.language.functions import FUNCTIONS, call, operand
+from seasonal_symbolic.language.functions import ELEMENTARY, FUNCTIONS, call, operand
 from seasonal_symbolic.language.names import canonical, quoted
+from seasonal_symbolic.language.nodes import IfElse, is_sawtooth
 from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.language.tokens import tokens
 
 _RENAMED = {"Abs": "abs", "Min": "min", "Max": "max", "Window": "window", "Survival": "survival", "Density": "density"}
+_SIGNATURE = re.compile(r"([^()]+)\(([^()]*)\)\s*")
 
 
 def expression(given: Any, scope: Scope) -> sp.Expr:
@@ -43,6 +45,20 @@ def mentioned(given: Any) -> set[str]:
         _check_size(given)
         return {canonical(part.name) for part in given.atoms(sp.Symbol, AppliedUndef)}
     return set()
+
+
+def signature(given: Any) -> tuple[Any, tuple[str, ...]]:
+    """A key such as ``briere(T, k)`` without its arguments, and their names."""
+    if isinstance(given, AppliedUndef):
+        return given, tuple(map(name_of, given.args))
+    match = _SIGNATURE.fullmatch(given) if isinstance(given, str) else None
+    if not match:
+        return given, ()
+    arguments = tuple(map(name_of, match[2].split(",")))
+    if len(set(map(canonical, arguments)) - {"pi", *ELEMENTARY}) < len(arguments):
+        cause = f"{quoted(given)} has an argument twice, or one that is named as a function or pi"
+        raise ModelError(cause, remedy="Give each a name of its own.")
+    return match[1], arguments
 
 
 def name_of(given: Any) -> str:
@@ -83,6 +99,10 @@ def _adopted(given: sp.Basic, scope: Scope) -> sp.Expr:
     name = _RENAMED.get(type(given).__name__, type(given).__name__)
     if given.is_Add or given.is_Mul or given.is_Pow:
         return apply(given.func, *(operand(_adopted(argument, scope)) for argument in given.args))
+    if isinstance(given, sp.Piecewise | sp.Heaviside | IfElse):
+        return _adopted_choice(given, scope)
+    if isinstance(given, sp.Mod) or is_sawtooth(given):
+        return call("mod", [_adopted(part, scope) for part in given.args[is_sawtooth(given) :][:2]])
     if name not in FUNCTIONS:
         raise ModelError(
             f"SymPy's {name} is not part of the expression language", remedy=f"Use {', '.join(FUNCTIONS)}."
@@ -90,8 +110,36 @@ def _adopted(given: sp.Basic, scope: Scope) -> sp.Expr:
     return call(name, [_adopted(argument, scope) for argument in given.args[: 3 if name == "window" else None]])
 
 
+def _adopted_choice(given: sp.Expr, scope: Scope) -> sp.Expr:
+    if isinstance(given, IfElse):
+        high, low, then, otherwise, weak = given.args
+        pairs = [(then, (sp.Ge if weak else sp.Gt)(high, low, evaluate=False)), (otherwise, sp.true)]
+    elif isinstance(given, sp.Heaviside):
+        tests = (sign(given.args[0], 0, evaluate=False) for sign in (sp.Gt, sp.Ge))
+        pairs = list(zip((sp.S.One, given.args[1], sp.S.Zero), (*tests, sp.true), strict=True))
+    else:
+        pairs = [pair.args for pair in given.args]
+    if pairs[-1][1] is not sp.true:
+        raise ModelError("a Piecewise has no value where none of its conditions holds", remedy="End with (0, True).")
+    value = _adopted(pairs[-1][0], scope)
+    for branch, test in reversed(pairs[:-1]):
+        value = switches.ifelse(_adopted_test(test, scope), _adopted(branch, scope), value, scope.variables.values())
+    return value
+
+
+def _adopted_test(given: sp.Basic, scope: Scope) -> switches.Test:
+    if isinstance(given, sp.And | sp.Or):
+        return switches.joined(isinstance(given, sp.And), [_adopted_test(part, scope) for part in given.args])
+    if not isinstance(given, sp.Lt | sp.Le | sp.Gt | sp.Ge):
+        raise ModelError(f"{quoted(given)} is not a condition", remedy="Use <, <=, >, >=, And and Or.")
+    return switches.compared(_adopted(given.lhs, scope), given.rel_op, _adopted(given.rhs, scope))
+
+
 def _adopted_name(given: sp.Expr, scope: Scope) -> sp.Expr:
-    if isinstance(given, AppliedUndef) and given.name in FUNCTIONS:
+    key = canonical(given.name)
+    if given.args and key in scope.functions and (key not in scope.definitions or str(given.args) != "(t,)"):
+        return parser.called(given.name, [_adopted(argument, scope) for argument in given.args], scope)
+    if isinstance(given, AppliedUndef) and given.name in FUNCTIONS and given.name != "ifelse":
         return call(given.name, [_adopted(argument, scope) for argument in given.args])
     name = name_of(given)
     if given.args and not (scope.is_function(name) and all(str(argument) in ("t", "x") for argument in given.args)):

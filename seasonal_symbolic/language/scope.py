@@ -1,13 +1,23 @@
 """What each name means while a model is being read."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.language.functions import at_time
 from seasonal_symbolic.language.names import GREEK, canonical
 from seasonal_symbolic.language.nodes import AGE, TIME
+
+
+class Function(NamedTuple):
+    """A definition with arguments. Its body is read again for each call, with the arguments put in."""
+
+    name: str
+    arguments: tuple[str, ...]
+    body: Callable[["Scope"], sp.Expr]
 
 
 @dataclass
@@ -21,30 +31,54 @@ class Scope:
     valued: frozenset[str] = frozenset()
     originals: dict[str, sp.Expr] = field(default_factory=dict)
     """The SymPy objects by which the user gave the names."""
+    functions: dict[str, Function] = field(default_factory=dict)
+    """One whose arguments are t and x is among the definitions too, and may be used without them."""
+    calls: dict[tuple, sp.Expr] = field(default_factory=dict)
+    """The value of each call so far, by the function's key, the arguments and the time."""
+    bound: dict[str, sp.Expr] = field(default_factory=dict)
+    """Inside a function, its arguments."""
+    time: sp.Expr = TIME
+    """Inside a function of t, the time at which it is called."""
+    depth: int = 0
 
     def copy(self) -> "Scope":
-        return replace(self, parameters=dict(self.parameters), originals=dict(self.originals))
+        return replace(self, parameters=dict(self.parameters), originals=dict(self.originals), calls=dict(self.calls))
 
     def meaning(self, name: str) -> sp.Expr:
         key = canonical(name)
         if key == "pi":
             return sp.pi
-        for table in (self.variables, self.definitions, self.parameters):
+        if key in self.bound:
+            return self.bound[key]
+        for table in (self.variables, self.definitions):
             if key in table:
-                return table[key]
+                return self.at(table[key], self.time)
+        if key in self.functions:
+            arguments = ", ".join(self.functions[key].arguments)
+            raise ModelError(f"{name} is used without its arguments", remedy=f"Write {name}({arguments}).")
+        if key in self.parameters:
+            return self.parameters[key]
         if name.endswith("'") and canonical(name.rstrip("'")) in self.variables:
             raise ModelError(f"the derivative {name} is inside an expression", remedy="Write out what it equals.")
         return self.parameters.setdefault(key, sp.Symbol(name, real=True))
 
+    def at(self, value: sp.Expr, time: sp.Expr) -> sp.Expr:
+        """What a name stands for, at another time."""
+        if time != TIME and (held := value.free_symbols & set(self.variables.values()) - {TIME, AGE}):
+            cause = f"the compartment {min(map(str, held))} is needed at another time, which is not supported"
+            raise ModelError(cause, remedy="Keep compartments out of a definition that is called at another time.")
+        return at_time(value, time)
+
     def is_function(self, name: str) -> bool:
         """Whether the name may be written with its argument, as in I(t)."""
         key = canonical(name)
-        return key in self.definitions or (key in self.variables and self.variables[key] not in (TIME, AGE))
+        is_compartment = key in self.variables and self.variables[key] not in (TIME, AGE)
+        return key not in self.bound and (key in self.definitions or is_compartment)
 
     def factors(self, name: str) -> list[str] | None:
         """The names that an undeclared one such as βSI or ωt runs together, if it does."""
         key = canonical(name)
-        declared = {*self.variables, *self.definitions, *self.valued}
+        declared = {*self.variables, *self.definitions, *self.valued, *self.functions, *self.bound}
         if key in declared or key in self.parameters or key in GREEK.values() or "_" in name[-2:] or len(name) > 24:
             return None
         parts = _split(name, declared | {GREEK[letter] for letter in name if letter in GREEK})

@@ -11,13 +11,13 @@ from seasonal_symbolic.language.names import GREEK, is_subscript, quoted, tidy
 MAX_LENGTH = 10_000
 """Characters in one expression."""
 
-_SIGNS = {"−–‐‑﹣－": "-", "·×⋅∗∙•✕⨯": "*", "÷∕⁄": "/", "ˆ": "^", "′’": "'"}
+_SIGNS = {"−–‐‑﹣－": "-", "·×⋅∗∙•✕⨯": "*", "÷∕⁄": "/", "ˆ": "^", "′’": "'", "≤⩽": "<=", "≥⩾": ">="}
 _PLAIN = str.maketrans({sign: plain for signs, plain in _SIGNS.items() for sign in signs})
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _FIXED = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<raised>[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)"
-    r"|(?P<sign>\*\*|[-+*/^,()\[\]{}])"
+    r"|(?P<sign>\*\*|[<>]=?|[-+*/^,()\[\]{}])"
 )
 _BRACED = re.compile(r"_\{(\w+)\}")
 _RAISED_POINT = re.compile(r"(?<![\w.^])([0-9]+)[·⋅∙•](?!10(?:\^|\*\*|[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹]))([0-9]+)(?![0-9.])")
@@ -26,9 +26,9 @@ _JOINED = re.compile(r"(?:sin|cos|exp)\(")
 _REMEDIES = {
     "\\": "Write names without a backslash, as beta or β.",
     "%": "Write a percentage as a fraction, such as 0.05.",
-    "=": "Give only the right-hand side.",
+    "=": "Give only the right-hand side. A condition takes <, <=, > or >=.",
     "|": "Write abs(...).",
-    **dict.fromkeys("<>≤≥", "To switch a rate on and off, use window(t, start, end)."),
+    "&": "Join conditions with the word and.",
 }
 
 

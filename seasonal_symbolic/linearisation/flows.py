@@ -43,6 +43,8 @@ def direction(term: sp.Expr) -> int:
         return direction(term.base) if term.exp.is_Integer and term.exp % 2 else 1
     if term.is_Add:
         constant = term.as_coeff_Add()[0]
+        if constant == -1 and isinstance(term + 1, sp.exp):
+            return direction((term + 1).exp)
         return direction(constant) if constant else 1 if any(direction(part) > 0 for part in term.args) else -1
     return 1
 
@@ -201,6 +203,8 @@ class Flows:
         for k, bracket in enumerate(term.args if term.is_Mul else ()):
             if not (bracket.is_Add and self.held(bracket)):
                 continue
+            if bracket.as_coeff_Add()[0] and self.tangent(bracket)[0] == 0:
+                continue  # As exp(a*I) - 1, whose parts do not vanish without infection.
             others = term.args[:k] + term.args[k + 1 :]
             outside = prod(map(direction, others))
             if outside < 0 < bracket.as_coeff_Add()[0]:

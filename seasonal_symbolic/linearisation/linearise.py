@@ -13,13 +13,14 @@ from seasonal_symbolic.algebra.rational import compact, vanishes
 from seasonal_symbolic.algebra.tangent import Gradient, Tangent
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME, IfElse
 from seasonal_symbolic.linearisation.disease_free import DiseaseFree
 from seasonal_symbolic.linearisation.equilibria import System, names, sign_of
 from seasonal_symbolic.linearisation.flows import ASK_NEW, Flows, Origin, direction, equations_of, monomials
 from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.output.plain import plain
 
 Entries = dict[tuple[sp.Symbol, sp.Symbol], sp.Expr]
 """A sparse matrix, by the compartments of its rows and columns."""
@@ -123,6 +124,9 @@ def disease_free(model: Model, flows: Flows, tangent: Tangent) -> DiseaseFree:
 def _check_nothing_from_nothing(x: sp.Symbol, terms: tuple[sp.Expr, ...], tangent: Tangent, flows: Flows) -> None:
     values = [tangent(term)[0] for term in terms]
     for term, value in zip(terms, values, strict=True):
+        if value.has(sp.nan) and any(flows.held(node.lead) for node in term.atoms(IfElse)):
+            cause = f"the term {plain(term)} may switch just at the disease-free state, and so has no linearisation"
+            raise ModelError(cause, key=f"equations.{x}", remedy="Compare with a positive constant, as in I/N > 0.01.")
         if value.has(sp.nan, sp.zoo):
             cause = f"the term {term} is 0/0 or infinite at the disease-free state"
             raise ModelError(cause, key=f"equations.{x}", remedy="Check its denominator.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -13,7 +14,7 @@ from seasonal_symbolic.language.durations import LogNormal
 from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.names import canonical, suggestion
 from seasonal_symbolic.language.nodes import AGE, TIME, Pieces, Tabulated, Window
-from seasonal_symbolic.language.scope import Scope
+from seasonal_symbolic.language.scope import Function, Scope
 from seasonal_symbolic.model import erlang, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Equations, Steps, Structure
@@ -49,12 +50,22 @@ def placeholder(name: str) -> sp.Expr:
     return Tabulated(Str(name), TIME, PERIOD, Pieces((), ()))
 
 
+def uses(built: Structure, name: str) -> set[sp.Expr]:
+    """The placeholders of a table in a structure: one for each time at which it is read."""
+    tables = set().union(*(part.atoms(Tabulated) for _, part in structure.expressions(built)))
+    return {node for node in tables if node.args[0].name == name}
+
+
 def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Expr]]:
     """The draft, and the values as they are written."""
     kind = keys.kind_of(specification)
-    given = {key: keys.entries(keys.table(specification.get(key, {}), key).items(), key) for key in _DECLARING}
+    given = {key: keys.entries(keys.table(specification.get(key, {}), key).items(), key) for key in ("values", "data")}
+    with located(key="definitions"):
+        heads = {key: reading.signature(key) for key in keys.table(specification.get("definitions", {}), "definitions")}
+    pairs = ((head, specification["definitions"][key]) for key, (head, _) in heads.items())
+    given["definitions"] = keys.entries(pairs, "definitions")
     given["equations"] = structure.compartments(specification.get("equations", {}), "equations")
-    scope = _scope(kind, given, specification)
+    scope = _scope(kind, given, specification, [arguments for _, arguments in heads.values()])
     built = structure.READERS[kind](specification, scope)
     groups: erlang.Groups = Frozen()
     if isinstance(built, Equations):
@@ -89,15 +100,15 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
         used.append(amplitude)
         relations.setdefault(amplitude, sp.S.One)
     phases = frozenset(used) - set().union(*map(_outside_phases, parts + constants), *timing.symbols())
-    defined = {key: name for key, (name, _) in given["definitions"].items()}
+    defined = {key: name for key, (name, _) in given["definitions"].items() if key in scope.definitions}
     draft = Draft(built, scope, groups, timing, tuple(used), phases, amplitude, scales_data, data, death_rates, defined)
     return draft, relations
 
 
-_DECLARING = ("definitions", "values", "data")
-
-
-def _scope(kind: str, given: Mapping[str, keys.Entries], specification: Mapping[str, Any]) -> Scope:
+def _scope(
+    kind: str, given: Mapping[str, keys.Entries], specification: Mapping[str, Any], arguments: list[tuple[str, ...]]
+) -> Scope:
+    """`arguments` are those of each definition."""
     scope = Scope(valued=frozenset(given["values"]))
     owners = {}
     if kind in ("cycle", "kernel"):
@@ -116,13 +127,16 @@ def _scope(kind: str, given: Mapping[str, keys.Entries], specification: Mapping[
     scope.variables |= {key: sp.Symbol(name, nonnegative=True) for key, (name, _) in given["equations"].items()}
     scope.definitions |= {key: placeholder(name) for key, (name, _) in given["data"].items()}
     needs = {}
-    for key, (name, text) in given["definitions"].items():
+    for (key, (name, text)), own in zip(given["definitions"].items(), arguments, strict=True):
         with located(key=f"definitions.{name}"):
-            needs[key] = reading.mentioned(text)
+            needs[key] = reading.mentioned(text) - set(map(canonical, own))
+        if own:
+            scope.functions[key] = Function(name, own, partial(reading.expression, text))
     for key in keys.in_order(needs, "definitions"):
         name, text = given["definitions"][key]
-        with located(key=f"definitions.{name}"):
-            scope.definitions[key] = reading.expression(text, scope)
+        if key not in scope.functions or scope.functions[key].arguments in (("t",), ("x",), ("t", "x")):
+            with located(key=f"definitions.{name}"):
+                scope.definitions[key] = reading.expression(text, scope)
     return scope
 
 
@@ -147,7 +161,7 @@ def _data(given: keys.Entries, built: Structure) -> dict[str, Data]:
     for name, table in given.values():
         if not isinstance(table, Data):
             raise ModelError("this is not a Data object", key=f"data.{name}", remedy="Wrap it in Data(...).")
-        if not any(part.has(placeholder(name)) for _, part in structure.expressions(built)):
+        if not uses(built, name):
             raise ModelError(f"no expression uses {name}", key=f"data.{name}", remedy="Use it, or remove the data.")
     tables = dict(given.values())
     check_same_labels(tables)
@@ -168,7 +182,7 @@ def _check_nothing_misplaced(
 
 def _check_no_season_was_meant(parts: Iterable[sp.Expr], definitions: keys.Entries, scope: Scope) -> None:
     for key, (name, _) in definitions.items():
-        if scope.definitions[key].has(TIME):
+        if scope.definitions.get(key, sp.S.One).has(TIME):
             cause = f"no expression uses the season {name}, so nothing in the model varies with time"
             raise ModelError(cause, key=f"definitions.{name}", remedy="Use it, or remove it.")
     angles = {symbol.name for part in parts for node in part.atoms(*periods.CIRCULAR) for symbol in node.free_symbols}

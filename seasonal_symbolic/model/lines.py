@@ -39,7 +39,7 @@ def _written_sides(text: str) -> list[tuple[str, str]]:
     found: list[tuple[str, str]] = []
     for line in filter(None, (line.partition("#")[0].strip() for line in text.splitlines())):
         left, equals, right = line.partition("=")
-        if equals:
+        if equals and not left.endswith(("<", ">")):
             found.append((left.strip(), right))
         elif found and (line[0] in "+-−*/)" or found[-1][1].rstrip()[-1:] in "+-−*/("):
             found[-1] = found[-1][0], f"{found[-1][1]} {line}"

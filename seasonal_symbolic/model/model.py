@@ -254,7 +254,7 @@ def build(specification: Mapping[str, Any], source: str | None = None) -> Model:
 def every_name(model: Model) -> frozenset[str]:
     """Those of parameters, compartments and definitions, in their ASCII spelling."""
     scope = model._draft.scope
-    return frozenset([*scope.parameters, *scope.variables, *scope.definitions])
+    return frozenset([*scope.parameters, *scope.variables, *scope.definitions, *scope.functions])
 
 
 def words(model: Model) -> Words:
@@ -295,7 +295,9 @@ def _assemble(base: draft.Draft, written: Mapping[sp.Symbol, sp.Expr], name: str
         data[key] = reading = reading._sinusoid() if base.sinusoids else reading
         scale = base.amplitude if base.scales_data else 1
         mean = base.means.get(key, reading.mean)
-        curves[draft.placeholder(key)] = mean + scale * (reading._function - mean)
+        curve = mean + scale * (reading._function - mean)
+        for node in (draft.placeholder(key), *draft.uses(base.structure, key)):
+            curves[node] = curve.xreplace({TIME: node.args[1]})
         pinned |= reading._pinned
     signed = base.phases | {base.amplitude}
     symbols = Frozen({s: assumed(s, known.get(s), signed=s in signed) for s in base.scope.parameters.values()})

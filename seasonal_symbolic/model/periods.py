@@ -9,7 +9,7 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.arithmetic import approximate, substitute
 from seasonal_symbolic.language.functions import PERIOD
-from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.language.nodes import TIME, Tabulated, Window, is_sawtooth
 
 MAX_HARMONIC = 1000
 """Turns that a sine or cosine may make in one period."""
@@ -27,7 +27,7 @@ class Timing:
 
     stated: sp.Expr | None
     rates: Mapping[sp.Expr, sp.Expr]
-    """Each sine, cosine or tangent of time, and the coefficient of t in its angle."""
+    """Each sine, cosine, tangent or mod of time, and the coefficient of t in its angle."""
     windows: Mapping[sp.Expr, str]
     seasonal: tuple[sp.Expr, ...]
     needs_period: str | None
@@ -77,11 +77,15 @@ def _masked(expression: sp.Expr, rates: dict[sp.Expr, sp.Expr], varying: set[sp.
                 if rate.has(sp.Dummy) or rate.free_symbols & varying:
                     raise _not_periodic(key)
                 rates[node] = rate
+            elif is_sawtooth(node):
+                if node.args[1].free_symbols & varying != {TIME}:
+                    raise _not_periodic(key)
+                rates[node] = 2 * sp.pi * node.args[1].diff(TIME) / node.args[2]
     return expression.xreplace(masks)
 
 
 def _not_periodic(key: str) -> ModelError:
-    remedy = "Time may enter only as in cos(omega*t - phi), window(t, start, end) or data."
+    remedy = "Time may enter only as in cos(omega*t - phi), mod(t, period), window(t, start, end) or data."
     return ModelError("this is not periodic in t", key=key, remedy=remedy)
 
 
@@ -121,8 +125,12 @@ def _tuned(timing: Timing, length: sp.Expr, turns: Mapping[sp.Expr, sp.Rational]
     pinned = set() if timing.stated in (None, length) else timing.stated.free_symbols | length.free_symbols
     for node, rate in timing.rates.items():  # Inner functions come first.
         if (fitting := 2 * sp.pi * turns[rate] / length) != rate:
-            rest = sp.expand_mul(node.args[0].xreplace(retuned) - rate * TIME)
-            retuned[node] = node.func(fitting * TIME + rest)
+            if is_sawtooth(node):
+                time = fitting * node.args[2] / (2 * sp.pi) * TIME + node.args[1].xreplace({TIME: 0})
+                retuned[node] = node.func(node.args[0], time, *node.args[2:])
+            else:
+                rest = sp.expand_mul(node.args[0].xreplace(retuned) - rate * TIME)
+                retuned[node] = node.func(fitting * TIME + rest)
             pinned |= (fitting / rate).free_symbols
     return Period(length, retuned, frozenset(pinned))
 
@@ -162,6 +170,7 @@ def _stated_turns(
     halves = {node: -node if isinstance(node, sp.sin | sp.cos) else node for node in timing.rates}
     halves = {node: turned for node, turned in halves.items() if (turns[timing.rates[node]] - sp.S.Half).is_Integer}
     is_even = not halves or all(part.xreplace(halves) == part for part in timing.seasonal)
+    is_even = is_even and not any(map(is_sawtooth, halves))
     for rate, count in turns.items():
         if not count.is_number:
             if timing.needs_period:

@@ -69,6 +69,18 @@ def _step(value: Any, at_zero: Any) -> arb:
     return at_zero if value.is_zero() else arb(0.5, 0.5) if value.contains(0) else arb(int(value > 0))
 
 
+def _ball_choice(lead: Any, size: Any, then: Any, otherwise: Any, weak: Any) -> Any:
+    """Sides that differ by no more than rounding are equal. A wide ball that holds a switch gives both branches."""
+    lead = centre(lead)
+    if not lead.is_finite():
+        return arb.nan()
+    if not lead.contains(0):
+        return then if lead > 0 else otherwise
+    if lead.rad() <= centre(size).upper() * arb(2) ** (20 - ctx.prec):
+        return then if weak > 0 else otherwise
+    return then.union(otherwise) if isinstance(then, arb) and isinstance(otherwise, arb) else then * arb.nan()
+
+
 def _fraction(value: Any) -> arb:
     """The fractional part, where a ball that straddles a whole number counts as on it."""
     value = centre(value)
@@ -107,6 +119,7 @@ BALLS: Operations = {
     "Max": _extreme(larger=True),
     "Min": _extreme(larger=False),
     "Heaviside": _step,
+    "IfElse": _ball_choice,
     "sign": lambda value: centre(value).sgn(),
     "re": lambda value: value.real,
     "im": lambda value: value.imag,
@@ -136,6 +149,19 @@ def _float_window(time: Any, start: Any, end: Any, period: Any) -> Any:
     return 1.0 * (np.mod(time - start, period) < length)
 
 
+TIED = 2e-14
+"""In doubles, the sides of a condition are equal if they differ by less than this share of their bulk."""
+
+
+def holds(lead: Any, size: Any, weak: Any) -> Any:
+    """Where the first branch of ifelse holds."""
+    return np.where((abs(lead) <= TIED * abs(size)) & np.isfinite(lead), weak > 0, np.real(lead) > 0)
+
+
+def _choice(lead: Any, size: Any, then: Any, otherwise: Any, weak: Any) -> Any:
+    return np.where(np.isnan(lead), np.nan, np.where(holds(lead, size, weak), then, otherwise))
+
+
 FLOATS: Operations = {
     **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")},
     **{name: _special(name) for name in ("erf", "erfc", "gamma")},
@@ -158,6 +184,7 @@ FLOATS: Operations = {
     "Max": lambda *values: reduce(np.maximum, values),
     "Min": lambda *values: reduce(np.minimum, values),
     "Heaviside": np.heaviside,
+    "IfElse": _choice,
     "re": np.real,
     "im": np.imag,
     "conjugate": np.conjugate,
@@ -185,8 +212,18 @@ def _by_panel(sense: int) -> Callable[..., Any]:
     return lambda *values: reduce(of_two, values)
 
 
+def over_panel(value: Any) -> np.ndarray:
+    """The mean along a panel. A panel ends at each switch, so that this decides the branch on all of it."""
+    value = np.atleast_1d(value)
+    return value.sum(axis=-1, keepdims=True) / value.shape[-1]
+
+
+def _choice_by_panel(choice: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda lead, size, *rest: choice(over_panel(lead), over_panel(size), *rest)
+
+
 _BRANCHES: Operations = {"Max": _by_panel(1), "Min": _by_panel(-1), "Abs": lambda value: _by_panel(1)(value, -value)}
-ON_PANELS: Operations = FLOATS | _BRANCHES | {"Pow": _root}
+ON_PANELS: Operations = FLOATS | _BRANCHES | {"Pow": _root, "IfElse": _choice_by_panel(_choice)}
 """For a season that is known to be real: what stands under a root is negative only by rounding, and counts as 0."""
 
 
@@ -217,7 +254,7 @@ def _elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
 BALL_ARRAYS: Operations = {
     name: function if name in ("Add", "Mul", "rational", "whole_power") else _elementwise(function)
     for name, function in (BALLS | {"Pow": _ball_root}).items()
-} | _BRANCHES
+} | {**_BRANCHES, "IfElse": _choice_by_panel(_elementwise(_ball_choice))}
 """As `ON_PANELS`, for arrays of balls."""
 
 SCALARS: dict[str, Callable[[Any], float]] = {
@@ -228,5 +265,6 @@ SCALARS: dict[str, Callable[[Any], float]] = {
     "Abs": abs,
     "Max": max,
     "Min": min,
+    "IfElse": lambda parts: parts[2] if holds(parts[0], parts[1], parts[4]) else parts[3],
 }
 """On Python's own floats. Each takes its one argument, or a tuple of its several."""

@@ -7,14 +7,16 @@ Approximation Theory and Approximation Practice, theorem 8.2), and on the interv
 radius/`REACH` (Schwarz's lemma). Rounding errors are not in the bounds.
 """
 
+from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seasonal_symbolic.numerics.arithmetic import Operations, extended
+from seasonal_symbolic.numerics.arithmetic import FLOATS, Operations, extended, holds
 
 REACH = 4
+_SINGULAR, _LOST, _NEGATIVE = 1, 2, 4
 
 
 class Disc(NamedTuple):
@@ -22,6 +24,8 @@ class Disc(NamedTuple):
     radius: Any
     least: Any = None
     """A lower bound on the modulus. An exponential keeps clear of 0 however wide its disc is."""
+    marks: Any = None
+    """What its roots have met, as bits. They go with the value, so that a branch that is not taken leaves none."""
 
     @property
     def most(self) -> Any:
@@ -112,6 +116,26 @@ def _extreme(values: tuple[Any, ...], larger: bool) -> Disc:
     return reduce(of_two, map(as_disc, values))
 
 
+def _choice(*arguments: Any) -> Disc:
+    """As `_extreme`, for ifelse."""
+    lead, size, then, otherwise, weak = discs = list(map(as_disc, arguments))
+    first = holds(lead.centre, size.centre, weak.centre)
+    marks = np.where(first, *(0 if branch.marks is None else branch.marks for branch in (then, otherwise)))
+    centre = FLOATS["IfElse"](*(disc.centre for disc in discs))
+    return Disc(centre, np.where(first, then.radius, otherwise.radius), marks=marks)
+
+
+def _marking(rule: Callable[..., Disc]) -> Callable[..., Disc]:
+    """The rule, with the marks of its arguments handed on."""
+
+    def marked(*arguments: Any) -> Disc:
+        result = rule(*arguments)
+        marks = [each.marks for each in (result, *arguments) if isinstance(each, Disc) and each.marks is not None]
+        return result._replace(marks=reduce(np.bitwise_or, marks)) if marks else result
+
+    return marked
+
+
 class Discs:
     """The operations for one run of a program, and what they found of its roots and fractional powers."""
 
@@ -131,18 +155,22 @@ class Discs:
         whole = exponent == np.round(exponent)
         centre, clearance = np.where(whole, base.centre, np.maximum(base.centre, 0)) ** exponent, base.clearance
         singular = ~whole & (clearance <= 0) & (base.radius > 0)
-        self.singular = self.singular | singular
-        self.lost = self.lost | singular & (base.centre <= 0)
-        self.negative = self.negative | ~whole & (base.centre + base.radius / REACH < 0)
+        negative = ~whole & (base.centre + base.radius / REACH < 0)
+        marks = _SINGULAR * singular + _LOST * (singular & (base.centre <= 0)) + _NEGATIVE * negative
         near = abs(centre) * np.expm1(-abs(exponent) * np.log1p(-np.fmin(base.radius / abs(base.centre), 1)))
         far = np.where(exponent > 0, base.most, clearance) ** exponent + abs(centre)
         radius = np.where(base.radius > 0, np.fmin(near, far), base.radius)
         radius = np.where(singular & self._smooth, 0, radius)
-        return Disc(centre, radius, np.where(exponent > 0, clearance, base.most) ** exponent)
+        return Disc(centre, radius, np.where(exponent > 0, clearance, base.most) ** exponent, marks)
+
+    def note(self, results: Iterable[Disc]) -> None:
+        """Gather the marks of a run's results."""
+        marks = reduce(np.bitwise_or, (disc.marks for disc in results if disc.marks is not None), 0)
+        self.singular, self.lost, self.negative = (marks & bit > 0 for bit in (_SINGULAR, _LOST, _NEGATIVE))
 
     @property
     def operations(self) -> Operations:
-        return extended(Disc, {**_RULES, "Pow": self._power})
+        return extended(Disc, {**_MARKING, "Pow": _marking(self._power), "IfElse": _choice})
 
 
 _RULES: dict[str, Any] = {
@@ -163,3 +191,4 @@ _RULES: dict[str, Any] = {
     "Max": lambda *values: _extreme(values, larger=True),
     "Min": lambda *values: _extreme(values, larger=False),
 }
+_MARKING = {name: _marking(rule) for name, rule in _RULES.items()}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seasonal_symbolic.numerics.arithmetic import ON_PANELS, Operations, extended, leads
+from seasonal_symbolic.numerics.arithmetic import ON_PANELS, TIED, Operations, extended, holds, leads, over_panel
 
 _SATURATED = 300
 """An exponential is held at this argument, so that a steep step has the slope 0 and not infinity over infinity."""
@@ -81,6 +81,20 @@ def _extreme(*values: Any, sense: int, strict: bool) -> Dual:
     return reduce(of_two, map(as_dual, values))
 
 
+def _choice(*arguments: Any, strict: bool) -> Dual:
+    """If `strict`, NaN in a variable that moves a switch: a jump that moves adds a term which no slope holds."""
+    lead, size, then, otherwise, weak = map(as_dual, arguments)
+    gap, bulk = np.atleast_1d(lead.value), over_panel(size.value)
+    first = holds(over_panel(gap), bulk, weak.value)
+    slopes = {
+        x: np.where(first, then.slopes.get(x, 0), otherwise.slopes.get(x, 0)) for x in then.slopes | otherwise.slopes
+    }
+    loose = (gap != gap[..., :1]).any(axis=-1, keepdims=True) | (abs(gap) <= TIED * bulk)
+    for x, slope in lead.slopes.items() if strict else ():
+        slopes[x] = np.where(loose & (slope != 0), np.nan, slopes.get(x, 0))
+    return Dual(ON_PANELS["IfElse"](gap, size.value, then.value, otherwise.value, weak.value), slopes)
+
+
 def _operations(strict: bool) -> Operations:
     largest = partial(_extreme, sense=1, strict=strict)
     slopes: dict[str, Callable[[Any, Any], Any]] = {
@@ -102,6 +116,7 @@ def _operations(strict: bool) -> Operations:
         "Pow": _power,
         "Abs": lambda a: largest(a, _product(a, -1.0)),
         "Max": largest,
+        "IfElse": partial(_choice, strict=strict),
         "Min": partial(_extreme, sense=-1, strict=strict),
     }
     return extended(Dual, rules | {name: _function(name, slope) for name, slope in slopes.items()}, ON_PANELS)

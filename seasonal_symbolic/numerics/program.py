@@ -16,7 +16,7 @@ from flint import acb, arb, ctx
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.durations import Density, Survival, explicit
-from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, LargestRoot, Pieces, Tabulated
+from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, IfElse, LargestRoot, Pieces, Tabulated
 from seasonal_symbolic.numerics import limits
 from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, SCALARS, Operations, centre
 from seasonal_symbolic.numerics.integrals import integrate
@@ -151,6 +151,8 @@ class Program:
             return _Step("whole_power", (self._compile(node.base),), (int(node.exp),))
         if isinstance(node, Tabulated):
             return _Step("table", tuple(map(self._compile, node.args[1:3])), (table_of(node.pieces),))
+        if isinstance(node, IfElse):
+            return _Step("IfElse", tuple(map(self._compile, (node.lead, bulk(node.lead), *node.args[2:]))))
         if isinstance(node, sp.Integral | sp.Sum | LargestRoot | Equilibrium):
             part = _Limit(node)
             return _Step(part.operation, tuple(map(self._compile, part.inputs)), (part,))
@@ -164,6 +166,13 @@ class Program:
 def compiled(*expressions: sp.Expr) -> Program:
     """The one `Program` for these expressions."""
     return Program(expressions)
+
+
+def bulk(expression: sp.Expr) -> sp.Expr:
+    """Its size if nothing in it cancelled, of which its rounding error is a small share."""
+    if expression.is_Add or expression.is_Mul:
+        return expression.func(*map(bulk, expression.args), evaluate=False)
+    return abs(expression) if expression.is_Number else sp.Abs(expression, evaluate=False)
 
 
 def _logistic(product: sp.Expr) -> sp.Expr | None:

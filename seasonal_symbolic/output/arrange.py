@@ -15,7 +15,7 @@ from mpmath.libmp import prec_to_dps
 
 from seasonal_symbolic.language.compact import Call, Product, conjugate
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME, IfElse
 from seasonal_symbolic.numerics.precision import decimal
 
 Power = tuple[sp.Expr, sp.Expr]
@@ -89,6 +89,23 @@ def quotient(term: sp.Expr) -> Quotient:
         else:
             above.append((base, exponent))
     return Quotient(negative, above, below)
+
+
+def condition(node: IfElse) -> tuple[list[sp.Basic | str], sp.Expr, sp.Expr]:
+    """The sides, signs and words of a condition, and its branches. Choices inside it that share a branch join it."""
+    words: list[sp.Basic | str] = []
+    joint = ""
+    while True:
+        high, low, then, otherwise, weak = node.args
+        sign = "=" * int(weak)
+        words += [low, "<" + sign, high] if high.is_number else [high, ">" + sign, low]
+        if joint != "or" and isinstance(then, IfElse) and then.args[3] == otherwise:
+            node, joint = then, "and"
+        elif joint != "and" and isinstance(otherwise, IfElse) and otherwise.args[2] == then:
+            node, joint = otherwise, "or"
+        else:
+            return words, then, otherwise
+        words.append(joint)
 
 
 def numeral(number: sp.Expr) -> str:

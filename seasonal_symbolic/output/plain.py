@@ -12,8 +12,18 @@ import sympy as sp
 
 from seasonal_symbolic.language.compact import Call, Harmonic, Product
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.language.nodes import LargestRoot, Tabulated, Window
-from seasonal_symbolic.output.arrange import Power, bound, heads, numeral, orders, quotient, summands, with_named_unit
+from seasonal_symbolic.language.nodes import IfElse, LargestRoot, Tabulated, Window, is_sawtooth
+from seasonal_symbolic.output.arrange import (
+    Power,
+    bound,
+    condition,
+    heads,
+    numeral,
+    orders,
+    quotient,
+    summands,
+    with_named_unit,
+)
 
 LONGEST_RUN = 500
 """Longer sums are bracketed in runs of this many terms, since recursive parsers overflow on thousands."""
@@ -120,6 +130,11 @@ def _atom(node: sp.Basic) -> str:
         return f"harmonic({_listed(node.args[:2])})"
     if isinstance(node, Window):
         return f"window({_listed(node.args[:3])})"
+    if isinstance(node, IfElse):
+        words, *branches = condition(node)
+        return f"ifelse({' '.join(w if isinstance(w, str) else plain(w) for w in words)}, {_listed(branches)})"
+    if is_sawtooth(node):
+        return f"mod({_listed(node.args[1:3])})"
     if isinstance(node, Tabulated):
         return f"{node.args[0].name}({plain(node.args[1])})"
     if isinstance(node, LargestRoot):

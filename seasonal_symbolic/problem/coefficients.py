@@ -40,7 +40,7 @@ def reads_state(state: State | None, expressions: Iterable[sp.Expr]) -> bool:
 def on_kinked_state(problem: Problem) -> str | None:
     """The obstacle to methods that need the times of a problem's kinks to any precision, if it has one."""
     if problem.state is not None and has_kinks(distinct(problem), tuple(problem.state.derivatives)):
-        return "a rate takes abs, min or max of a disease-free state that is known only numerically"
+        return "a rate takes abs, min, max or ifelse of a disease-free state that is known only numerically"
     return None
 
 
@@ -92,12 +92,15 @@ class Coefficients:
     orbit: Orbit | None
     stepwise: bool
     neglected: np.ndarray
+    misplaced: np.ndarray
+    """See `Season.misplaced`. It is an error of the work in doubles only."""
 
     @staticmethod
     def of(season: Season, orbit: Orbit | None) -> "Coefficients":
         neglected = np.maximum(season.neglected, orbit.neglected if orbit else 0)
+        misplaced = season.misplaced + (orbit.misplaced if orbit else 0)
         return Coefficients(
-            season.expressions, season.period, season.points, season.mesh, orbit, season.stepwise, neglected
+            season.expressions, season.period, season.points, season.mesh, orbit, season.stepwise, neglected, misplaced
         )
 
     @staticmethod
@@ -110,9 +113,8 @@ class Coefficients:
         if len(rows) == len(self.neglected):
             return self
         orbit = self.orbit and self.orbit[rows]
-        return replace(
-            self, points=self.points[rows], mesh=self.mesh[rows], orbit=orbit, neglected=self.neglected[rows]
-        )
+        errors = {"neglected": self.neglected[rows], "misplaced": self.misplaced[rows]}
+        return replace(self, points=self.points[rows], mesh=self.mesh[rows], orbit=orbit, **errors)
 
     @property
     def whole(self) -> tuple[sp.Expr, ...]:

@@ -52,6 +52,11 @@ class Mesh:
         found = [np.searchsorted(edges, row, side="right") for edges, row in zip(self.edges, times, strict=True)]
         return np.clip(np.array(found) - 1, 0, last)
 
+    def nearest(self, times: np.ndarray) -> np.ndarray:
+        """The edge that is nearest to each of the times (points, count)."""
+        low, high = (np.take_along_axis(self.edges, self.locate(times) + side, axis=1) for side in (0, 1))
+        return np.where(times - low < high - times, low, high)
+
     def split(self, counts: np.ndarray) -> "Mesh":
         """Each panel cut into its count of equal parts."""
         counts = np.where(self.width > 0, np.where(self.frozen, 1, counts), 0).astype(int)
@@ -102,6 +107,12 @@ class Track:
     def __getitem__(self, points: np.ndarray) -> "Track":
         mesh = self.mesh[points]
         return Track(self.names, mesh, self.series[points, : mesh.width.shape[1]])
+
+    @property
+    def rounding(self) -> float:
+        """About its relative error between the nodes, from its last coefficients."""
+        sizes = abs(self.series).max(axis=(1, 2)) + 1e-300
+        return float(np.nan_to_num(abs(self.series[:, :, -1]).max(axis=1) / sizes).max()) + 1e-13
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """The functions, on a new last axis, at times within the period whose first axis is the points."""

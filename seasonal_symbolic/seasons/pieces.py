@@ -2,15 +2,15 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import pairwise
 
 import sympy as sp
 from flint import arb
 
-from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.language.nodes import KINKS, LOCAL, SWITCHES, TIME, Tabulated, Window
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.language.nodes import KINKS, LOCAL, SWITCHES, TIME, IfElse, Tabulated, Window
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.program import Program, compiled
 from seasonal_symbolic.seasons.zeros import Env, zeros
@@ -27,6 +27,8 @@ class Piece:
     expressions: tuple[sp.Expr, ...]
     proved: bool = True
     """False if an end was located numerically, or stands for jumps too close together to tell apart."""
+    switched: bool = field(default=False, kw_only=True)
+    """Whether it starts where an ifelse changes branch."""
 
     @property
     def middle(self) -> arb:
@@ -52,10 +54,13 @@ def is_smooth(expression: sp.Expr) -> bool:
 
 def _nodes(expression: sp.Basic) -> Iterator[sp.Basic]:
     """Every subexpression, innermost first, without the contents of tables."""
-    if not isinstance(expression, Tabulated):
-        for argument in expression.args:
-            yield from _nodes(argument)
+    # A condition comes before its branches, each of which need have a value only where it holds.
+    first = 0 if isinstance(expression, Tabulated) else 2 if isinstance(expression, IfElse) else len(expression.args)
+    for argument in expression.args[:first]:
+        yield from _nodes(argument)
     yield expression
+    for branch in expression.args[2:4] if isinstance(expression, IfElse) else ():
+        yield from _nodes(branch)
 
 
 def _between_jumps(expressions: tuple[sp.Expr, ...], period: sp.Expr, values: Values, env: Env) -> list[Piece]:
@@ -124,19 +129,22 @@ def _branches(node: sp.Basic, times: Sequence[arb], env: Env) -> list[sp.Expr]:
 def _between_kinks(piece: Piece, env: Env, done: frozenset[sp.Basic] = frozenset()) -> list[Piece]:
     """Cut at the innermost node that may not be analytic, and go on outwards in each part."""
     nodes = (n for e in piece.expressions for n in _nodes(e) if n not in done)
-    node = next((n for n in nodes if _critical(n) and not n.free_symbols <= env.keys()), None)
+    varying = (n for n in nodes if isinstance(n, IfElse) or _critical(n) and not n.free_symbols <= env.keys())
+    node = next(varying, None)
     if node is None:
         return [piece]
-    if not node.free_symbols <= {TIME, *env}:
+    if not (node.lead if isinstance(node, IfElse) else node).free_symbols <= {TIME, *env}:
         if isinstance(node, KINKS):
             raise ModelError(
                 f"{node} switches with a disease-free state that is known only numerically",
-                remedy="Write it without abs, min or max, or give [disease_free].",
+                remedy="Write it without abs, min, max or ifelse, or give [disease_free].",
             )
         return _between_kinks(piece, env, done | {node})
     parts = [piece]
     for function in _critical(node):
         parts = [part for whole in parts for part in cut_at_zeros(whole, function, env)]
+    if isinstance(node, IfElse):
+        parts[1:] = [replace(part, switched=True) for part in parts[1:]]
     if isinstance(node, KINKS):
         parts = [replace(_with(part, {node: _branch(node, part, env)}), proved=False) for part in parts]
         return [inner for part in parts for inner in _between_kinks(part, env, done)]
@@ -149,6 +157,8 @@ def _critical(node: sp.Basic) -> list[sp.Expr]:
         return [a - b for index, a in enumerate(node.args) for b in node.args[:index]]
     if isinstance(node, sp.Abs):
         return [node.args[0]]
+    if isinstance(node, IfElse):
+        return [node.args[0] - node.args[1]]
     if isinstance(node, sp.log) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0)):
         return [node.args[0]] if node.args[0].has(TIME) else []
     if isinstance(node, sp.tan | sp.cot) and node.has(TIME):
@@ -168,10 +178,16 @@ def cut_at_zeros(piece: Piece, function: sp.Expr, env: Env) -> list[Piece]:
     inner = zeros(compiled(function), env, piece.start, piece.end) if function.has(TIME) else []
     if not inner:
         return [piece]
-    return [Piece(low, high, piece.expressions, False) for low, high in pairwise([piece.start, *inner, piece.end])]
+    later = (Piece(low, high, piece.expressions, False) for low, high in pairwise([*inner, piece.end]))
+    return [replace(piece, end=inner[0], proved=False), *later]
 
 
 def _branch(node: sp.Basic, piece: Piece, env: Env) -> sp.Expr:
+    if isinstance(node, IfElse):
+        (step,) = compiled(node.between(1, 0)).balls({**env, TIME: piece.middle.mid()})
+        if not step.is_exact():
+            raise PrecisionError("two switches of the season are too close together to be told apart")
+        return node.args[2 if step > 0 else 3]
     options = (node.args[0], -node.args[0]) if isinstance(node, sp.Abs) else node.args
     heights = [height.mid() for height in compiled(*options).balls({**env, TIME: piece.middle})]
     return options[(min if isinstance(node, sp.Min) else max)(range(len(options)), key=heights.__getitem__)]

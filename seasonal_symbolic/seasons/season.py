@@ -10,7 +10,6 @@ Everything that needs a season's values, mean, harmonics or sign starts from the
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from seasonal_symbolic.numerics.discs import REACH, Disc, Discs, as_disc
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.seasons.branches import crossings, switching
 from seasonal_symbolic.seasons.mesh import Mesh, Track, analysis
 from seasonal_symbolic.seasons.switches import SHORTEST_WINDOW, Unrolled, nodes, unrolled
 
@@ -38,6 +38,8 @@ _STRAY = 4
 """How far a coefficient may stray on a disc, in units of its size there plus its mean size."""
 _SHORTEST, _ROUNDED = 1e-13, 1e-7
 """Shares of the period: the shortest panel, and the stretch over which rounding hides how a function touches 0."""
+_ROUNDING = 1e-15
+"""The error of a condition in doubles, as a share of its bulk."""
 _ROOT_NODES = (1 + chebyshev.chebpts1(17)) / 2
 _RANGE_NODES = np.array([0.5, 0, 0.15, 0.3, 0.7, 0.85, 1])
 
@@ -84,15 +86,22 @@ class Season:
         self.unresolved = np.zeros(points.count, bool)
         self.neglected = np.zeros(points.count)
         """The largest share of an expression's integral that the frozen panels may get wrong."""
+        self.misplaced = np.zeros(points.count)
+        """The same for the jumps of ifelse, which doubles locate. Balls can mend this, unless a track decides them."""
+        self.negative_root = np.zeros(points.count, bool)
         self.detail = 1 / whole.briefest(points)
         """How many times the briefest feature fits into the period. No even grid with fewer cells has seen it."""
         self.unresolved |= self.detail > 1 / SHORTEST_WINDOW
         with np.errstate(all="ignore"):
             self.mesh = self._first_mesh(whole)
-            for switching in _switching((*self.expressions, *beside)):
-                self._cut_at_zeros(switching)
-            self.size = self._resolve(self.unrolled, _STRAY)[1]
+            doubts = np.zeros((2, points.count))
+            for level in switching((*self.expressions, *beside)):
+                doubts[int(self._reads_track(unrolled(*level)))] += self._cut_at_zeros(level)
+            bounds, self.size = self._resolve(self.unrolled, _STRAY)
             """A lower bound on each expression's mean size, as an array (expressions, points)."""
+            if doubts.any():
+                peak = _worst(abs(bounds.centre) + bounds.spread, self.size[..., None]).max(axis=1, initial=1)
+                self.misplaced, self.neglected = peak * doubts[0], self.neglected + peak * doubts[1]
 
     @property
     def sound(self) -> np.ndarray:
@@ -101,6 +110,10 @@ class Season:
 
     def required(self) -> "Season":
         """The season of one point, if it is resolved."""
+        if self.negative_root[0]:
+            remedy = "Check the values, or guard the root, as in ifelse(T < high, sqrt(high - T), 0)."
+            cause = f"it is not a finite real number at t = {self.undefined[0]:.6g}: a negative number is under a root"
+            raise ModelError(cause, remedy=remedy)
         if not np.isnan(self.undefined[0]):
             raise ModelError(f"it is not a finite real number at t = {self.undefined[0]:.6g}", remedy=VALUES_REMEDY)
         if self.unresolved[0]:
@@ -141,7 +154,7 @@ class Season:
 
     def cell_means(self, edges: np.ndarray, count: int) -> np.ndarray:
         """The means of one point between successive edges, by a Gauss rule of so many nodes on each part."""
-        mesh, (shares, weights) = self.mesh.cut(edges[None]), gauss(count)
+        mesh, (shares, weights) = self.mesh.cut(edges[None], 0), gauss(count)
         cells = np.searchsorted(edges, mesh.middle[0]) - 1
         areas = self.values(mesh, shares)[:, 0] @ weights * mesh.width[0]
         lengths = np.bincount(cells, mesh.width[0], len(edges) - 1)
@@ -179,6 +192,7 @@ class Season:
                 stray = abs(heights - heights[..., :1]).max(axis=-1, keepdims=True)
                 environment[name] = Disc(heights[..., :1], REACH * stray)
         discs = list(map(as_disc, program.program.run(environment, found.operations)))
+        found.note(discs)
         centre, radius = (stacked([disc[k] for disc in discs], time.centre.shape)[..., 0] for k in (0, 1))
         return Bounds(centre, np.where(np.isnan(radius), np.inf, radius), found)
 
@@ -211,6 +225,7 @@ class Season:
             shortest, finite = share < _SHORTEST, np.isfinite(bounds.radius).all(axis=0)
             settled = finite & ((error <= self._negligible) | shortest | lost & (share < _ROUNDED))
             failed = ~np.isfinite(bounds.centre).all(axis=0) | negative & (share > _ROUNDED) | shortest & ~finite
+            self.negative_root |= (negative & (share > _ROUNDED)).any(axis=1) & self.sound
             self._note(failed & (share > 0), mesh)
             open_ = np.where(singular, ~settled, (excess > 1) & ~settled) & (share > 0) & self.sound[:, None]
             open_ &= ~mesh.frozen
@@ -233,27 +248,49 @@ class Season:
         first = np.take_along_axis(mesh.middle, failed.argmax(axis=1)[:, None], axis=1)[:, 0]
         self.undefined = np.where(failed.any(axis=1) & self.sound, first, self.undefined)
 
-    def _cut_at_zeros(self, functions: tuple[sp.Expr, ...]) -> None:
-        """Once a function is resolved, its polynomial on a panel has all its zeros there."""
+    def _cut_at_zeros(self, level: dict[sp.Expr, sp.Expr | None]) -> np.ndarray | float:
+        """Once a function is resolved, its polynomial on a panel has all its zeros there.
+
+        Gives the share of the period by which the jumps among them may be misplaced in all.
+        """
+        functions = tuple(level)
         program = unrolled(*functions)
         if not self._varies(program):
-            return
+            return 0
         # The state often hugs its threshold, so that the difference is small beside what the bounds can tell.
         bounds, _ = self._resolve(program, 1000 if self._reads_track(program) else _STRAY)
         mesh = self.mesh
         suspect = (abs(bounds.centre) <= bounds.spread) & (bounds.radius > 0) & ~mesh.frozen & self.sound[:, None]
+        sizes = [size for size in level.values() if size is not None]
+        if sizes:  # A jump on an edge has its doubt too.
+            suspect |= (abs(bounds.centre) <= 1.01 * bounds.spread) & (bounds.radius > 0) & self.sound[:, None]
         if not suspect.any():
-            return
+            return 0
         series = self.values(mesh, _ROOT_NODES, functions)[suspect] @ analysis(_ROOT_NODES).T
         cuts: list[list[float]] = [[] for _ in mesh.edges]
-        for (_, point, panel), terms in zip(np.argwhere(suspect), series, strict=True):
-            if abs(terms[0]) <= (total := abs(terms[1:]).sum()):
+        noise, doubts = np.zeros(suspect.shape), list[tuple[int, float, float]]()
+        if sizes:
+            rounding = self.track.rounding if self.track and self._reads_track(program) else _ROUNDING
+            jumping = [size is not None for size in level.values()]
+            noise[jumping] = rounding * self.values(mesh, _ROOT_NODES, sizes).max(-1)
+        for (_, point, panel), terms, error in zip(np.argwhere(suspect), series, noise[suspect], strict=True):
+            middle, half = mesh.middle[point, panel], mesh.width[point, panel] / 2
+            if error:
+                for place, doubt in crossings(terms, error):
+                    cuts[point].append(middle + place * half)
+                    doubts.append((point, cuts[point][-1], doubt * half))
+            elif abs(terms[0]) <= (total := abs(terms[1:]).sum()):
                 roots = chebyshev.chebroots(chebyshev.chebtrim(terms, 2e-15 * total))
                 inside = roots.real[(abs(roots.imag) < 1e-7) & (abs(roots.real) < 1)]
-                cuts[point] += list(mesh.middle[point, panel] + inside * mesh.width[point, panel] / 2)
+                cuts[point] += list(middle + inside * half)
         most, margin = max(map(len, cuts)), TRACK_MARGIN if self._reads_track(program) else _SHORTEST
         zeros = np.array([row + [np.nan] * (most - len(row)) for row in cuts])
-        self.mesh, self.corners = mesh.cut(zeros, margin), np.concatenate([self.corners, zeros], axis=1)
+        self.mesh = mesh.cut(zeros, margin)
+        self.corners = np.concatenate([self.corners, self.mesh.nearest(zeros) if sizes else zeros], axis=1)
+        misplaced = np.zeros(len(cuts))
+        for point, time, doubt in doubts:
+            misplaced[point] += doubt + abs(self.mesh.edges[point] - time).min()
+        return misplaced / mesh.period
 
 
 VALUES_REMEDY = (
@@ -286,7 +323,7 @@ def seasons_in(expressions: Iterable[sp.Expr], variables: Iterable[sp.Symbol]) -
 
 @lru_cache(maxsize=256)
 def has_kinks(expressions: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...]) -> bool:
-    """Whether abs, min or max is taken of something that holds one of the variables."""
+    """Whether abs, min, max or ifelse is taken of something that holds one of the variables."""
     return any(isinstance(node, KINKS) and node.has(*variables) for node in nodes(expressions))
 
 
@@ -308,17 +345,3 @@ def stacked(arrays: Sequence[Any], shape: tuple[int, ...], kind: type = float) -
 def _worst(errors: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """The largest ratio among the expressions."""
     return np.where(errors > 0, errors / allowed, 0).max(axis=0, initial=0)
-
-
-@lru_cache(maxsize=256)
-def _switching(expressions: tuple[sp.Expr, ...]) -> list[tuple[sp.Expr, ...]]:
-    """The functions at whose zeros abs, min or max change branch, by depth: the innermost first."""
-    depths: dict[sp.Basic, int] = {}
-    levels: dict[int, dict[sp.Expr, None]] = {}
-    for node in nodes(expressions):
-        depths[node] = max((depths[argument] for argument in node.args), default=0) + isinstance(node, KINKS)
-        if isinstance(node, KINKS):
-            pairs = combinations(node.args, 2)
-            gaps = [b if a == 0 else sp.Add(a, sp.Mul(-1, b, evaluate=False), evaluate=False) for a, b in pairs]
-            levels.setdefault(depths[node], {}).update(dict.fromkeys(gaps or node.args))
-    return [tuple(levels[depth]) for depth in sorted(levels)]

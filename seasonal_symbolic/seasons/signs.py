@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.language.nodes import IfElse
 from seasonal_symbolic.seasons.mesh import Mesh
 from seasonal_symbolic.seasons.season import MAX_PANELS, Season
 from seasonal_symbolic.seasons.switches import unrolled
@@ -62,15 +63,24 @@ def _parts(expression: sp.Expr) -> Iterator[sp.Expr]:
 def _deciding(expression: sp.Expr) -> tuple[sp.Expr, ...]:
     if expression.is_Add or expression.is_Mul or isinstance(expression, sp.Min | sp.Max):
         return expression.args
+    if isinstance(expression, IfElse) and expression.args[2:4].count(0) == 1:
+        return _guarded_factors(expression)
     return (expression.base,) if expression.is_Pow and expression.exp.is_odd else ()
+
+
+def _guarded_factors(node: IfElse) -> tuple[sp.Expr, ...]:
+    """Those of the one branch that is not 0, each taken as 0 where that branch does not hold."""
+    side = 1 if node.args[3] == 0 else -1
+    return tuple(node.between(*(part, sp.S.Zero)[::side]) for part in _deciding(node.args[2 if side > 0 else 3]))
 
 
 def _is_plain(expression: sp.Expr, lowest: dict[sp.Expr, np.ndarray]) -> Any:
     """Where it is not negative by its bound, or by its form: a product that ends at 0 is so only by its form."""
-    power = expression.is_Pow and (expression.exp.is_even or expression.exp.is_Rational and expression.exp.q > 1)
-    if power or isinstance(expression, sp.exp | sp.Abs | sp.cosh):
+    inner = expression
+    while isinstance(inner, IfElse) and inner.args[2:4].count(0) == 1:
+        inner = inner.args[2] + inner.args[3]
+    power = inner.is_Pow and (inner.exp.is_even or inner.exp.is_Rational and inner.exp.q > 1)
+    if power or isinstance(inner, sp.exp | sp.Abs | sp.cosh):
         return np.ones(lowest[expression].shape, bool)
     parts = [_is_plain(part, lowest) for part in _deciding(expression)] or [False]
-    return (lowest[expression] >= 0) | reduce(
-        np.logical_or if isinstance(expression, sp.Max) else np.logical_and, parts
-    )
+    return (lowest[expression] >= 0) | reduce(np.logical_or if isinstance(inner, sp.Max) else np.logical_and, parts)

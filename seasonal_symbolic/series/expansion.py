@@ -7,9 +7,10 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, assume
-from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.language.nodes import TIME, IfElse, Tabulated, Window
 from seasonal_symbolic.linearisation.equilibria import is_evident
 from seasonal_symbolic.numerics.evaluate import Values, sign
+from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.pencil import Channel, Link, Pencil, Response, resting
 from seasonal_symbolic.series.scope import no_series, seasons
@@ -42,9 +43,15 @@ def _leaves(expression: sp.Expr, rest: Values) -> Iterator[sp.Expr]:
     """The largest parts of an expression that do not change with the amplitude."""
     if expression.free_symbols.isdisjoint(rest):
         yield expression
+    elif isinstance(expression, IfElse) and expression.lead.free_symbols.isdisjoint(rest):
+        yield from _leaves(_by_steps(expression), rest)
     elif not isinstance(expression, Window | Tabulated):
         for argument in _factors(expression, rest) if expression.is_Mul else expression.args:
             yield from _leaves(argument, rest)
+
+
+def _by_steps(node: IfElse) -> sp.Expr:
+    return node.between(1, 0) * node.args[2] + node.between(0, 1) * node.args[3]
 
 
 def _factors(product: sp.Expr, rest: Values) -> list[sp.Expr]:
@@ -118,6 +125,10 @@ class Expansion:
             half = self._series(node.base ** (node.exp // 2))
             square = self._product(half, half)
             return self._product(square, self._series(node.base)) if node.exp % 2 else square
+        if isinstance(node, IfElse) and node.lead.free_symbols.isdisjoint(self.rest):
+            return self._series(_by_steps(node))
+        if isinstance(node, IfElse) and not node.lead.xreplace(self.rest).has(TIME):
+            return self._series(node.args[2 if self._branch(node) == node.args[0] else 3])
         if isinstance(node, sp.Abs | sp.Min | sp.Max):
             return self._series(self._branch(node))
         if node.is_Pow and not node.exp.free_symbols.isdisjoint(self.rest):
@@ -165,8 +176,9 @@ class Expansion:
         return sign(expression, self.values) if expression.free_symbols <= self.values.keys() else None
 
     def _branch(self, node: sp.Expr) -> sp.Expr:
-        """The branch of abs, min or max that holds near amplitude 0."""
+        """The branch of abs, min or max that holds near amplitude 0. Of ifelse, the larger side of its condition."""
         options = (node.args[0], -node.args[0]) if isinstance(node, sp.Abs) else node.args
+        options = options[:2] if isinstance(node, IfElse) else options
         wanted = -1 if isinstance(node, sp.Min) else 1
         for option in options:
             margins = [wanted * (option - other).xreplace(self.rest) for other in options if other is not option]
@@ -176,5 +188,7 @@ class Expansion:
                         assume(margin, Choice.BRANCH)
                 return option
         if node.xreplace(self.rest).free_symbols - self.values.keys():
-            raise ModelError(f"the branch of {node} at amplitude 0 depends on the values", remedy="Give [values].")
-        raise no_series(f"{node} has a kink at amplitude 0")
+            raise ModelError(
+                f"the branch of {plain(node)} at amplitude 0 depends on the values", remedy="Give [values]."
+            )
+        raise no_series(f"{plain(node)} {'switches' if isinstance(node, IfElse) else 'has a kink'} at amplitude 0")

@@ -14,10 +14,11 @@ from seasonal_symbolic.model.files import examples
 RUNS = int(os.environ.get("FUZZ_RUNS", 150))
 SEED = int(os.environ.get("FUZZ_SEED", 0))
 
-ATOMS = "a b t x pi 0 1 2 -1 0.5 999 1e300 1e-300 β₀ epsilon Fixed(a) cos(t) exp(-x) window(t,0,1) I I(t)"
+ATOMS = "a b t x pi 0 1 2 -1 0.5 999 1e300 1e-300 β₀ epsilon Fixed(a) cos(t) exp(-x) window(t,0,1) I I(t) mod(t,1)"
 FORMS = (
     "@+@ @-@ @*@ @/@ @^@ (@)^(@) (@)(@) -@ @² exp(@) log(@) sqrt(@) sin(@) cos(@*t) tan(@) cot(@) atan(@) cosh(@)"
     " tanh(@) abs(@) min(@,@) max(@,@,@) window(t,@,@) survival(Gamma(@,@),x) density(Uniform(@,@),x) density(@,@)"
+    " ifelse(@<@,@,@) ifelse(@<=@<@or(@>@),@,@) Heaviside(@) mod(@,@) f(@,@) g(@)"
 )
 SCRAPS = [
     *"\"'=[]{}(),;.\t #\n\r\0-^/\\|%é−“²٣",
@@ -66,7 +67,11 @@ def expression(chance, folder):
     texts = [formula(chance, chance.choice([1, 2, 4])) for _ in range(3)]
     forcing, stage, value = (text if chance.random() < 0.5 else "2" for text in texts)
     forcing = damaged(chance, forcing) if chance.random() < 0.3 else forcing
-    return ss.Model.cycle(forcing, [stage], values={"a": value, "b": 999}, period=chance.choice([None, 1, "a"]))
+    own = (
+        {"f(a, y)": formula(chance, 1) + "*y", "g(t)": "2 + cos(2*pi*t)"} if "f(" in forcing or "g(" in forcing else {}
+    )
+    values, period = {"a": value, "b": 999}, chance.choice([None, 1, "a"])
+    return ss.Model.cycle(forcing, [stage], values=values, definitions=own, period=period)
 
 
 def model_file(chance, folder):

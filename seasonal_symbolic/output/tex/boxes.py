@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from seasonal_symbolic.language import compact
-from seasonal_symbolic.language.nodes import LargestRoot, Tabulated, Window
-from seasonal_symbolic.output.arrange import Power, Quotient, bound, numeral, quotient, summands
+from seasonal_symbolic.language.nodes import IfElse, LargestRoot, Tabulated, Window, is_sawtooth
+from seasonal_symbolic.output.arrange import Power, Quotient, bound, condition, numeral, quotient, summands
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.output.tex.names import SCRIPT, Box, literal, spellings
 from seasonal_symbolic.output.tex.words import text_width
@@ -21,7 +22,13 @@ _RENAMED = {"atan": "arctan", "Min": "min", "Max": "max", "re": "Re", "im": "Im"
 _RENAMED |= {"Density": "density", "Window": "window", "Abs": "abs", "gamma": "Gamma", "LargestRoot": "maxroot"}
 _RENAMED |= {"NullVector": "ker"}
 _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}
+_WORDS = {sign: Box(f" {_RELATIONS.get(sign, sign)} ", EQUALS.width) for sign in ("<", "<=", ">", ">=")}
+_WORDS |= {word: Box(rf"\text{{ {word} }}", 24.0) for word in ("and", "or")}
 _SHORT_EXPONENT = 70.0
+
+
+class _Words(sp.Basic):
+    """The sides, signs and words of a condition."""
 
 
 def join(parts: Iterable[Box], separator: Box | None = None) -> Box:
@@ -106,6 +113,8 @@ class Setter:
             return number(numeral(node))
         if node.is_Atom:
             return literal(plain(node), self.web)
+        if isinstance(node, _Words):
+            return join(_WORDS[word.name] if isinstance(word, Str) else self.box(word) for word in node.args)
         if node.is_Relational:
             relation = Box(f" {_RELATIONS.get(node.rel_op, node.rel_op)} ", EQUALS.width)
             return join(map(self.box, node.args), relation)
@@ -145,6 +154,15 @@ class Setter:
         nothing = Box("", 0)
         if isinstance(node, sp.Integral | sp.Sum):
             return self._ranging(node)
+        if isinstance(node, IfElse):
+            words, *branches = condition(node)
+            return (
+                operator("ifelse"),
+                [_Words(*(Str(w) if isinstance(w, str) else w for w in words)), *branches],
+                nothing,
+            )
+        if is_sawtooth(node):
+            return operator("mod"), node.args[1:3], nothing
         if isinstance(node, Tabulated):
             return self.name(node.args[0].name), node.args[1:2], nothing
         if isinstance(node, compact.Call):

@@ -53,7 +53,8 @@ def root(block: Problem, coefficients: Coefficients, digits: int) -> Root:
             second = Pencil(block, coefficients, found.mesh, 1 if coefficients.stepwise else NODES + 2, disturbed=True)
             height, rounding = second.exponent(found.unknown)
             change, before = height / found.slope, found
-            error = abs(change) + rounding / found.slope + coefficients.neglected * (1 + found.slope * block.growth)
+            unseen = coefficients.neglected + coefficients.misplaced
+            error = abs(change) + rounding / found.slope + unseen * (1 + found.slope * block.growth)
             found = found._replace(unknown=found.unknown - change, error=error + before.error)
             if (found.has(digits, block.growth) | ~(abs(height) > 4 * rounding)).all():
                 break
