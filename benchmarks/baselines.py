@@ -95,3 +95,17 @@ def patches(count: int) -> float:
         return np.diag((30 + places % 7 * 3) * (1 + 0.5 * np.cos(2 * np.pi * (t - places / count))))
 
     return monodromy_root(new, lambda t: losses)
+
+
+def mass_treatment() -> float:
+    """One year from just after the treatment, which then leaves 30% of the people infected."""
+
+    def exponent(number: float) -> float:
+        def slope(t: float, y: np.ndarray) -> np.ndarray:
+            rates = [[-0.25, 2 / number], [3 * (1 + 0.8 * np.cos(2 * np.pi * t)) / number, -6]]
+            return (rates @ y.reshape(2, 2)).ravel()
+
+        end = solve_ivp(slope, (0.75, 1.75), np.eye(2).ravel(), "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
+        return np.log(max(abs(np.linalg.eigvals(np.diag([0.3, 1]) @ end.reshape(2, 2)))))
+
+    return brentq(exponent, 0.5, 1.5, rtol=1e-11)

@@ -24,7 +24,8 @@ SIGNATURES = {
     "Data": f"values, *, times=None, {CURVE}, dates=None, parts=None, repeats=None",
     "Data.read": f"file, *, {CURVE}, **keys",
     "Model.cycle": f"forcing, stages=None, *, {COMMON}",
-    "Model.equations": f"equations, *, infected, new_infections=None, disease_free=None, erlang=None, {COMMON}",
+    "Model.equations": "equations, *, infected, new_infections=None, disease_free=None, erlang=None, pulses=None, "
+    + COMMON,
     "Model.kernel": f"matrix, *, types=None, {COMMON}",
     "Model.steps": "new, survival, *, types=None, values=None, definitions=None, amplitude=None, name=''",
     "Model.with_values": "self, mapping=None, /, **values",
@@ -58,7 +59,7 @@ ATTRIBUTES = {
     "api.epidemics.Simulation": f"times states incidence cumulative final_size repeat outcome digits {CHART}",
     "api.extinction.Extinction": f"value dates values digits formula {CHART}",
     "api.linearise.LinearModel": "types disease_free disease_free_equations new_infections F V kernel periodic_sum"
-    " harmonic integral",
+    " harmonic integral pulses",
     "api.profile.Profile": f"times values errors {CHART}",
     "api.report.Report": "title left_out passed save",
     "api.sensitivity.Sensitivity": "value indices derivatives digits requested to_columns",

@@ -45,7 +45,7 @@ def answers(
         return averaged, averaged
     with np.errstate(all="ignore"):
         values, means = _answers(problem, points, digits, search)
-        if len(found := np.flatnonzero(np.isfinite(values))):
+        if len(found := np.flatnonzero(np.isfinite(values))) and choose.has_means(problem):
             averaged[found] = _answers(*_with_means(problem, points[found], means, found), AVERAGED_DIGITS, None)[0]
     if problem.growth:
         values[np.isnan(averaged)] = np.nan  # Doubles cannot tell an averaged growth rate from 0.

@@ -29,6 +29,7 @@ from seasonal_symbolic.series.conditions import in_amplitude
 from seasonal_symbolic.series.formula import Exact, exact_series
 from seasonal_symbolic.series.leading import blocks_at, leading_block
 from seasonal_symbolic.series.pade import MAX_DEGREE, pade
+from seasonal_symbolic.series.scope import is_pulsed
 from seasonal_symbolic.series.sensitivity import sensitivity
 from seasonal_symbolic.solvers import choose
 
@@ -311,7 +312,7 @@ def _in_decimals(quantity: Quantity, order: int, digits: int, *caution: str) -> 
     terms = tuple(shown(coefficient, reached) for coefficient in found)
     formula = Formula(quantity.symbol, terms, amplitude=problem.amplitude, exact=problem.amplitude is None)
     formula = replace(formula, conditions=tuple(in_amplitude(problem, values)))
-    block = leading_block(problem, values) if len(blocks_at(problem, values)) > 1 else None
+    block = leading_block(problem, values) if len(blocks_at(problem, values)) > 1 and not is_pulsed(problem) else None
     private: dict[str, Any] = {
         "_block": block and block.names,
         "_caution": caution + shortfall(reached, digits),

@@ -27,12 +27,17 @@ from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.problem import validate
 from seasonal_symbolic.problem.reduce import at_values, reduce
+from seasonal_symbolic.series.scope import is_pulsed
 
 CURVE_DATES = 49
 MAX_COUNT = 10**9
 MAX_EVENTS_SHOWN = 60
 
 _READINGS = {"infection": "new infection: the source stays", "birth": "birth: the source stays", "move": "move"}
+_PULSES = (
+    "At a pulse each case is taken to stay, move or be removed on its own, and to cause a Poisson number of the "
+    "pulse's new infections."
+)
 _SHARES = (
     "The compartments look like shares of a population. The chance is right only if all the infected compartments "
     "count individuals, or are in one unit: otherwise write the equations in numbers."
@@ -132,16 +137,16 @@ def extinction(
         coarse, fine = (_chances(process.survival(dates, tolerance), weights) for tolerance in TOLERANCES)
         if not (digits := min(MAX_DIGITS, process.margin, *map(agreeing_digits, coarse, fine))):
             raise PrecisionError("two tolerances agree on no digit of the chance of extinction")
-        formula = (
-            model.restore(bartlett(reading) ** sum(counts.values())) if len(infected) == 1 and problem.gains else None
-        )
+        has_formula = len(infected) == 1 and problem.gains and not is_pulsed(problem)
+        formula = model.restore(bartlett(reading) ** sum(counts.values())) if has_formula else None
     return Extinction(
         dates,
         np.array(fine, float),
         None if inputs.is_several(at) else fine[0],
         digits,
         formula,
-        tuple(dict.fromkeys(reading.warnings + [_SHARES] * reading.may_mix_units)) + slips(model),
+        tuple(dict.fromkeys(reading.warnings + [_SHARES] * reading.may_mix_units + [_PULSES] * bool(problem.pulses)))
+        + slips(model),
         _model=model,
         _events=tuple(event for event in reading.events if event.kind != "loss"),
         _counts=counts,

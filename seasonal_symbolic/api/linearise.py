@@ -8,8 +8,9 @@ import sympy as sp
 
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME, Impulse
 from seasonal_symbolic.linearisation import linearise as operator
+from seasonal_symbolic.linearisation.pulses import new_infections
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.output.display import Displayed
@@ -50,6 +51,8 @@ class LinearModel(Displayed):
     """G_0: the integral of the kernel over x."""
     warnings: tuple[str, ...] = ()
     _blocks: tuple[Block, ...] = ()
+    pulses: Mapping[sp.Expr, Mapping[str, sp.ImmutableMatrix]] | None = None
+    """By the time of each pulse that acts on the infected, the matrices "J" and "N": y becomes (J + N) y."""
 
     def blocks(self) -> list[Block]:
         return list(self._blocks)
@@ -96,7 +99,10 @@ def linearise(model: Model) -> LinearModel:
 
 def _converted(value: Any, of_expression: Callable, of_matrix: Callable) -> Any:
     if isinstance(value, Mapping):
-        return {of_expression(key): of_expression(entry) for key, entry in value.items()}
+        return {
+            key if isinstance(key, str) else of_expression(key): _converted(entry, of_expression, of_matrix)
+            for key, entry in value.items()
+        }
     return of_matrix(value) if isinstance(value, sp.MatrixBase) else of_expression(value)
 
 
@@ -107,9 +113,29 @@ def _rows(matrix: sp.ImmutableMatrix) -> list[list[str]]:
 def _from_equations(model: Model, problem: Problem) -> LinearModel:
     linear, types = operator.linearise(model), problem.names
     lead = f"Near that state the infected y = ({', '.join(types)}) obey dy/dt = (F - V) y, with"
-    blocks = (*assumptions(model, most=None), lead, *_shown("F", linear.F, types), *_shown("V", linear.V, types))
-    state = dict(linear.disease_free), linear.uninfected.following
-    return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, _blocks=blocks)
+    blocks: tuple[Block, ...] = (
+        *assumptions(model, most=None),
+        lead,
+        *_shown("F", linear.F, types),
+        *_shown("V", linear.V, types),
+    )
+    state = dict(linear.disease_free), {x: _with_deltas(rate) for x, rate in linear.uninfected.following.items()}
+    pulses = {pulse.time: _jump(problem, pulse) for pulse in problem.pulses}
+    for time, (kept, new) in pulses.items():
+        lead = f"At t = {plain(time)} in each period y becomes (J + N) y, where N holds the new infections:"
+        blocks += (lead, *_shown("J", kept, types), *_shown("N", new, types))
+    matrices = {time: {"J": kept, "N": new} for time, (kept, new) in pulses.items()} or None
+    return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, pulses=matrices, _blocks=blocks)
+
+
+def _jump(problem: Problem, pulse: Impulse) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    own = (tuple(term for term in terms if term.pulse == pulse) for terms in (problem.moves, problem.gains))
+    change, new = (_matrix(problem, terms, lambda term: term.coefficient) for terms in own)
+    return sp.ImmutableMatrix.eye(problem.size) + change, new
+
+
+def _with_deltas(rate: sp.Expr) -> sp.Expr:
+    return rate.xreplace({pulse: sp.Function("delta")(TIME - pulse.time) for pulse in rate.atoms(Impulse)})
 
 
 def _from_steps(model: Model, problem: Problem) -> LinearModel:
@@ -177,14 +203,18 @@ def assumptions(model: Model, *, most: int | None = MAX_SHOWN) -> list[Block]:
         blocks += ["Disease-free state:", *_first(lines, most)]
     if following := linear.uninfected.following:
         kind = "periodic solution" if model.period is not None else "equilibrium"
-        lines = [Equation(sp.Derivative(x, TIME, evaluate=False), rate) for x, rate in following.items()]
+        lines = [Equation(sp.Derivative(x, TIME, evaluate=False), _with_deltas(rate)) for x, rate in following.items()]
         blocks += [f"Without infection, these take the stable {kind} of their equations:", *_first(lines, most)]
-    return [*blocks, *split(model.structure, linear.new_infections, most), *linear.notes]
+    blocks += split(model.structure, linear.new_infections, most)
+    for key, pulse in {pulse.key: pulse for pulse in model.structure.pulses}.items():
+        lines = [Equation(sp.Function("new")(x), gain) for x, gain in new_infections(pulse, linear.flows).items()]
+        blocks += [f"New infections at {key}:", *_first(lines, most)] * bool(lines)
+    return [*blocks, *linear.notes]
 
 
-def split(equations: Equations, new_infections: Mapping[sp.Symbol, sp.Expr], most: int | None) -> list[Block]:
+def split(equations: Equations, new: Mapping[sp.Symbol, sp.Expr], most: int | None) -> list[Block]:
     origin = "as stated" if equations.new_infections else "the nonlinear gains"
-    lines = [Equation(sp.Function("new")(x), incidence) for x, incidence in new_infections.items()]
+    lines = [Equation(sp.Function("new")(x), _with_deltas(incidence)) for x, incidence in new.items()]
     return [f"New infections ({origin}), by the compartment that they enter:", *_first(lines, most)] if lines else []
 
 

@@ -20,6 +20,7 @@ from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.problem import validate
+from seasonal_symbolic.problem.coefficients import distinct
 from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.problem.reduce import at_values
@@ -154,7 +155,7 @@ def _with_powers(block: Problem, values: Values) -> Problem:
 
 
 def _trial_obstacle(block: Problem, values: Values) -> str | None:
-    spectra = [harmonics(term.coefficient, block.period) for term in block.terms]
+    spectra = [harmonics(season, block.period) for season in distinct(block)]
     if None in spectra:
         return "the seasons are not trigonometric polynomials"
     point = sp.S.Zero if block.period is None else _LAPLACE
@@ -168,7 +169,7 @@ def _monodromy_obstacle(block: Problem, values: Values) -> str | None:
     if equations is None:
         return floquet.obstacle(block, values)
     with working(_PIECE_DIGITS):
-        if not all(piece.proved for piece in pieces({t.coefficient for t in block.terms}, block.period, values)):
+        if not all(piece.proved for piece in pieces(distinct(block), block.period, values)):
             return "the times at which they have a kink or a singularity are located only numerically"
     if not is_termwise(equations, values):
         return "as differential equations the model may have negative rates"

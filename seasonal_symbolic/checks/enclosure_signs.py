@@ -54,7 +54,10 @@ def is_termwise(problem: Problem, values: Values) -> bool:
 
 def _signed_terms(problem: Problem) -> list[tuple[bool, Term]]:
     moves = (term for term in problem.moves if not (problem.differential and term.row == term.column))
-    return [*((True, term) for term in problem.gains), *((False, term) for term in moves)]
+    kept = (
+        replace(t, coefficient=1 + t.coefficient) for t in problem.moves if t.pulse is not None and t.row == t.column
+    )
+    return [*((True, term) for term in problem.gains), *((False, term) for term in (*moves, *kept))]
 
 
 def _term(term: Term, problem: Problem, values: Values) -> bool:

@@ -12,7 +12,7 @@ from seasonal_symbolic.checks.check import Check, matching_digits
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.integration.digits import polynomials
 from seasonal_symbolic.integration.rates import Rates
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME, Impulse
 from seasonal_symbolic.linearisation.linearise import Linearisation
 from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.model.kinds import Equations
@@ -43,6 +43,9 @@ def check_linearisation(
     slopes = [digits for time in times for digits in probe.slopes(time)]
     where = f"at {len(times)} times" if period is not None else "at rest"
     closed = [] if linear.state is None else [_check_orbit(linear.state, period, values)]
+    if equations.pulses:
+        digits = min(digits for pulse in equations.pulses for digits in probe.jumps(pulse.when))
+        closed.append(Check("jumps against the pulses", "at each pulse", digits, digits >= DIGITS))
     return closed + [
         Check(f"{name} against the equations", where, min(found), min(found) >= DIGITS)
         for name, found in (("disease-free state", residuals), ("F and V", slopes))
@@ -53,8 +56,8 @@ def check_linearisation(
 def _check_orbit(state: State, period: sp.Expr | None, values: Values) -> Check:
     """The collocated orbit against an adaptive multistep integrator, which shares only the seasons' panels with it."""
     orbit, name = state.orbit(period, values), "disease-free orbit against LSODA"
-    times = np.linspace(0, orbit.track.mesh.period[0], 9)
-    ours = orbit.fine.at(times[None])[0]
+    times = orbit.track.mesh.period[0] * (_TIMES[0] + np.linspace(0, 1, 9))
+    ours = np.transpose(list(orbit.floats(times).values()))
     rates, scale = Rates(state.derivatives.values(), list(state.derivatives), period, values), abs(ours).max(axis=0)
     try:
         theirs = rates.follow(rates.floats, ours[0], times, 1e-12, 1e-20 * scale + 1e-150)
@@ -125,6 +128,43 @@ class _Probe:
                 scale = _size(gains + losses) + few[row] / self.period * 1e-6
                 yield matching_digits(new - sum(gains), scale, DIGITS)
                 yield matching_digits(sum(terms) - sum(gains) + sum(losses), scale, DIGITS)
+
+    def jumps(self, when: Impulse) -> Iterator[int]:
+        """The digits to which the state jumps, and the infected follow J + N, as all the pulses at one time say."""
+        with working(_INFECTED_DIGITS + _STATE_DIGITS):
+
+            def phase(pulse: Impulse, shift: int = 0) -> arb:
+                turns = Program([pulse.time]).balls(self.env)[0] / self.period + shift * arb(10) ** -_ORBIT_DIGITS
+                return ((turns - turns.mid().floor()) * self.period).mid()
+
+            def is_now(pulse: Impulse) -> bool:
+                return bool(abs(phase(pulse, 1) - phase(when, 1)) < self.period * arb(10) ** -_STATE_DIGITS)
+
+            pulses = [pulse for pulse in self.equations.pulses if is_now(pulse.when)]
+            ours = [
+                e for jump in self.linear.jumps if is_now(jump.when) for e in (*jump.change.items(), *jump.new.items())
+            ]
+            gaps = []
+            for filler in (1.3, 2.9):
+                before, after = (
+                    self.infected(self.state(phase(when, -1), filler))[0],
+                    self.state(phase(when, 1), filler),
+                )
+                for x in self.linear.infected:
+                    after[x] = before[x] + sum(Program([e * y for (row, y), e in ours if row == x]).balls(before))
+                settled = [x for x in self.healthy if x in self.known or self.orbit and x in self.orbit.compartments]
+                floors = dict.fromkeys(settled, arb(10) ** -(_INFECTED_DIGITS // 10)) | dict.fromkeys(
+                    self.linear.infected, 0
+                )
+                found = []
+                for x, floor in floors.items():
+                    parts = Program([x, *(p.after.get(x, x) - x + p.new.get(x, 0) for p in pulses)]).balls(before)
+                    found.append((after[x] - sum(parts), _size(parts) + floor, x in self.linear.infected))
+                gaps.append(found)
+            # What depends on a compartment that the state leaves open says nothing.
+            for (gap, scale, infected), (other, _, _) in zip(*gaps, strict=True):
+                if infected or matching_digits(gap - other, scale, DIGITS) >= DIGITS:
+                    yield matching_digits(gap, scale, DIGITS)
 
 
 def _size(terms: Iterable[arb]) -> arb:

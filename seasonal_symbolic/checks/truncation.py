@@ -15,6 +15,7 @@ from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, worki
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
+from seasonal_symbolic.series.scope import is_pulsed
 from seasonal_symbolic.solvers import choose
 
 _COEFFICIENTS = "formulas against numeric coefficients"
@@ -42,10 +43,10 @@ def check_series(
 ) -> list[Check]:
     """The function gives the formula to `digits`. Coefficients are `compared` to so many, or None for decimals."""
     order = len(formula.terms) - 1
-    sizes, checks = [], []
+    sizes, checks, pulsed = [], [], any(map(is_pulsed, problem.blocks()))
     if compared is None:
         sizes = numbers(formula.coefficients, values, _LEAST_DIGITS)
-    else:
+    elif not pulsed:  # The numbers would come from the formula itself.
         try:
             sizes, compared = coefficients(problem, values, order, compared)
             checks.append(_against_numbers(formula, values, sizes, compared))
@@ -97,7 +98,7 @@ def _against_solver(
     `sizes` of the coefficients, where they are known, tell which terms the solver is too coarse to check.
     """
     name, symbol = "formula against the solver", problem.amplitude
-    block = leading_block(problem, values) or problem
+    block = problem if any(map(is_pulsed, problem.blocks())) else leading_block(problem, values) or problem
     # The first neglected term must show at the largest amplitude, and the last kept one at a quarter of it.
     decades = min((digits - _SPARE_DIGITS) / (order + 3), (digits - _SPARE_DIGITS) / max(order, 1) - math.log10(4))
     largest = _largest_amplitude(values.get(symbol, sp.S.Zero), radius, decades)

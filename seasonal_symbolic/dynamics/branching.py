@@ -4,7 +4,7 @@ With p_j(t) the chance that one case in compartment j at time t has descendants 
 
     -p_j' = (1 - p_j) sum_i births_ij p_i + sum_i moves_ij p_i - losses_j p_j,
 
-which is followed backwards from p = 1 to its periodic limit.
+which is followed backwards from p = 1 to its periodic limit. For pulses see `dynamics.pulses`.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import NoClosedForm, compact
+from seasonal_symbolic.dynamics.pulses import backward_jumps
 from seasonal_symbolic.dynamics.reading import Event, Reading
 from seasonal_symbolic.dynamics.scaled import RESOLVED, Scaled
 from seasonal_symbolic.errors import PrecisionError
@@ -40,10 +41,15 @@ class Branching:
         self.margin = min((n.digits for _, n in found if abs(n.value - 1) <= 10.0**-n.digits), default=THRESHOLD_DIGITS)
         """The digits to which it is known that no other compartment persists."""
         onward = {x: sp.Tuple(*(event.target for event in reading.events if event.source == x)) for x in infected}
+        for jump in reading.linear.jumps:
+            for target, source in (*jump.change, *jump.new):
+                onward[source] += (target,)
         self.persisting = [x for x in infected if any(y.name in growing for y in closure([x], onward))]
         self._chances = {x: sp.Dummy(x.name) for x in self.persisting}
         events = [event for event in reading.events if event.target in self._chances]
         system = {p: -sp.Add(*(self._term(e) for e in events if e.source == x)) for x, p in self._chances.items()}
+        for p, jump in backward_jumps(reading, problem, self._chances).items():
+            system[p] += jump
         self.scaled = Scaled(system, list(system), model.period, model.values, reading.state)
         self.span = self.scaled.rates.period or self._span(reading)
 

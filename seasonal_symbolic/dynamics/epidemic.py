@@ -1,6 +1,7 @@
 """A model's nonlinear equations, with a counter of the new infections that enter each compartment."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from seasonal_symbolic.dynamics.reading import draws_on, summands
 from seasonal_symbolic.dynamics.scaled import Scaled
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.linearisation import pulses
 from seasonal_symbolic.linearisation.disease_free import DiseaseFree, closure
 from seasonal_symbolic.linearisation.equilibria import names
 from seasonal_symbolic.linearisation.flows import Flows, direction, equations_of
@@ -29,6 +31,12 @@ class Epidemic:
         self.flows = Flows(model)
         self.tangent = self.flows.tangent
         self.new_infections = self.flows.new_infections()
+        pulses.checked(self.flows)
+        for pulse in self.equations.pulses:
+            for x, gain in pulses.new_infections(pulse, self.flows).items():
+                self.new_infections[x] = self.new_infections.get(x, 0) + pulse.when * gain
+        self.equations = replace(self.equations, derivatives=pulses.with_pulses(self.equations), pulses=())
+        """With the pulses among the derivatives, as they are among the new infections."""
         zeros = {symbol: value for symbol, value in self.values.items() if value == 0}
         inflows = (self.tangent(self.equations.derivatives[x])[0].xreplace(zeros) for x in self.infected)
         self.imported = not all(map(vanishes, inflows))
@@ -56,7 +64,7 @@ class Epidemic:
         return disease_free(self.model, self.flows, self.tangent)
 
     def _without_infection(self, compartments: list[sp.Symbol], time: float) -> dict[sp.Symbol, float]:
-        free = self._uninfected
+        free, time = self._uninfected, self.scaled.rates.past(time)
         if unknown := [x for x in compartments if x not in free.settled and x not in free.following]:
             cause = f"{names(unknown)} has no initial value, and no single disease-free state to start from"
             raise ModelError(cause, key="initial", remedy=f"Give each a value, as in --initial {unknown[0]}=0.")

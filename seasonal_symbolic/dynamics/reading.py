@@ -65,7 +65,8 @@ class Reading:
         self._spent: dict[Event, sp.Expr] = {}
         """New infections that use up their source, each with the rate of the loss that says so."""
         found = [event for x in self.linear.infected for event in (*self._infections(x), *self._written(x))]
-        self.state = self.linear.uninfected.state(set().union(*(event.rate.free_symbols for event in found)))
+        sizes = (size for jump in self.linear.jumps for size in (*jump.change.values(), *jump.new.values()))
+        self.state = self.linear.uninfected.state(sp.Tuple(*(event.rate for event in found), *sizes).free_symbols)
         self._rates = [event.rate for event in found]
         found = [self._turned(event) for event in found if self._heights(event.rate).any()]
         for pairs, kind in stated.items():
@@ -147,6 +148,8 @@ class Reading:
         losses = [event.rate for event in events if event.kind == "loss"]
         gains = [event for event in events if event.kind == "move"]
         read = [replace(e, kind=self._kind(e, gains, losses)) if e.kind == "move" else e for e in events]
+        if not events:  # Only pulses act on it.
+            return []
         source, total = events[0].source, self._heights(sp.Add(*losses))
         for event in read:
             if min(heights := self._heights(event.rate)) < -1e-12 * max(abs(heights)) and event.kind != "loss":

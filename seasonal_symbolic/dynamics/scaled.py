@@ -13,10 +13,11 @@ import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.algebra.tangent import Tangent, cancels
-from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.integration.rates import DIGITS, Moment, Rates
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.integration.rates import DIGITS, Moment, Pulse, Rates
 from seasonal_symbolic.linearisation.disease_free import closure
 from seasonal_symbolic.linearisation.equilibria import System
+from seasonal_symbolic.linearisation.pulses import NEGATIVE_REMEDY
 from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import working
@@ -64,7 +65,7 @@ class Scaled:
         self._totals = [sorted(self.place[x] for x in block) for block in blocks]
         self.small = [self.place[x] for x in small]
         self.blocks = [blocks.index(self.sources[x]) for x in small]
-        self._cancels = cancels(system.values(), small)
+        self._cancels = cancels(self.rates.between, small)
 
     def pack(self, state: Iterable[float]) -> np.ndarray:
         vector = np.array(list(state), float)
@@ -88,7 +89,29 @@ class Scaled:
     def follow(self, vector: np.ndarray, times: Any, tolerance: float) -> np.ndarray:
         """The vector at each time, the first of which is its own."""
         floors = np.concatenate([np.full(self.size, tolerance**2), np.ones(len(self._totals))])
-        return self.rates.follow(self.field, vector, times, tolerance, floors)
+        return self.rates.follow(self.field, vector, times, tolerance, floors, self._jump)
+
+    def _jump(self, pulse: Pulse, vector: np.ndarray) -> np.ndarray:
+        """In balls, with as many more digits as the infected are few, since 1 - exp(-a*I) cancels."""
+        depth = min(MAX_CANCELLED, max([0, *-vector[self.size :]]) / log(10))
+        with working(2 * DIGITS + int(depth)):
+            state, scales = list(map(arb, vector[: self.size].tolist())), [arb(s).exp() for s in vector[self.size :]]
+            for k, block in zip(self.small, self.blocks, strict=True):
+                state[k] = (state[k] * scales[block]).mid()
+            after = pulse.balls(state)
+            for x, old, new in zip(self.place, state, after, strict=True):
+                if not new.is_finite() or old >= 0 and new < -1e-12 * old - arb(1e-20) * max(scales, default=1):
+                    cause = f"the pulse at t = {pulse.phase:.6g} in the period makes {x} negative or undefined"
+                    raise ModelError(cause, key="pulses", remedy=NEGATIVE_REMEDY)
+            after = [
+                arb(0) if new.contains(0) or old >= 0 > new else new.mid()
+                for old, new in zip(state, after, strict=True)
+            ]
+            totals = [sum(after[k] for k in members) for members in self._totals]
+            scales = [total if total > 0 else scale for total, scale in zip(totals, scales, strict=True)]
+            for k, block in zip(self.small, self.blocks, strict=True):
+                after[k] /= scales[block]
+            return np.array([*after, *(scale.log() for scale in scales)], float)
 
     def slopes(self, time: float, vector: np.ndarray) -> np.ndarray:
         with working(DIGITS):

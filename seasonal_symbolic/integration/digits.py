@@ -8,7 +8,7 @@ from flint import arb, arb_mat, arb_poly
 
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.integration import radau
-from seasonal_symbolic.integration.orbit import Orbit, sizes, starts
+from seasonal_symbolic.integration.orbit import Orbit, sizes
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import working
@@ -78,7 +78,8 @@ def polynomials(orbit: Orbit, digits: int) -> Polynomials:
     with working(digits + nodes + 10):
         edges = exact_edges(system.rates, system.names, system.period, orbit.points, mesh, 2 * digits)
         values = orbit.exactly(mesh, edges, nodes, digits + 2)
-        table = np.concatenate([starts(values)[:, :, None], values], axis=2)[0].transpose(1, 0, 2)
+        firsts = system.starts(orbit.points, mesh, values, edges)
+        table = np.concatenate([firsts[:, :, None], values], axis=2)[0].transpose(1, 0, 2)
         powers = arb_mat([[node**k for k in range(nodes + 1)] for node in (arb(0), *radau.exact_rule(nodes)[0])])
         terms = powers.solve(arb_mat(nodes + 1, table[0].size, table.ravel().tolist()), algorithm="approx")
         terms = np.array(terms.entries(), object).reshape(table.shape)

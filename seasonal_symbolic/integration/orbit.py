@@ -14,8 +14,8 @@ import sympy as sp
 from flint import arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.integration import radau
-from seasonal_symbolic.integration.products import Product, finite, periodic, rightmost, solved
+from seasonal_symbolic.integration import pulses, radau
+from seasonal_symbolic.integration.products import Product, applied, finite, periodic, rightmost, solved
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.duals import DUALS, Dual, as_dual
 from seasonal_symbolic.numerics.evaluate import ball_values
@@ -45,7 +45,7 @@ Totals = tuple[tuple[tuple[sp.Symbol, ...], sp.Expr], ...]
 
 @dataclass(frozen=True)
 class System:
-    """The equations. Each of `totals` sets the sum of some variables at time 0, where the equations leave it open."""
+    """The equations, with any pulses. Each of `totals` sets a sum of variables at time 0, where they leave it open."""
 
     names: tuple[sp.Symbol, ...]
     rates: tuple[sp.Expr, ...]
@@ -62,6 +62,20 @@ class System:
     @property
     def program(self) -> Unrolled:
         return unrolled(*self.rates)
+
+    @property
+    def jumps(self) -> pulses.Jumps:
+        return pulses.split(self.rates)[1]
+
+    def starts(self, points: Points, mesh: Mesh, values: np.ndarray, edges: np.ndarray | None = None) -> np.ndarray:
+        """The values at each panel's start, after any pulse there. Balls need the exact edges."""
+        if not self.jumps:
+            return starts(values)
+        if edges is None:
+            after = pulses.jumped(self.jumps, self.names, points, mesh, values[:, :, -1])[0]
+        else:
+            after = pulses.jumped_exactly(self.jumps, self.names, points, mesh, edges, values[:, :, -1])
+        return np.roll(after, 1, axis=1)
 
     def season(self, points: Points) -> Season:
         """Of the parts that vary with time alone."""
@@ -90,7 +104,11 @@ class Linearised:
         entries = stacked([rate.slopes.get(k, 0) for rate in rates for k in range(size)], times.shape)
         self.jacobian = np.nan_to_num(np.moveaxis(entries, 0, -1).reshape(*values.shape, size), posinf=0, neginf=0)
         self.units = sizes(values)
-        defects = values - starts(values)[:, :, None] - radau.integrals(self.slopes, mesh.width)
+        ends, self.jumps = values[:, :, -1], None
+        if system.jumps:
+            ends, self.jumps = pulses.jumped(system.jumps, system.names, points, mesh, ends)
+        self.starts = np.roll(ends, 1, axis=1)
+        defects = values - self.starts[:, :, None] - radau.integrals(self.slopes, mesh.width)
         self.steps = radau.Steps(self.jacobian, mesh.width, self.units, -defects[..., None])
 
     def response(self, forced: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -102,7 +120,7 @@ class Linearised:
             matrix[:, rows], right[:, rows] = sums * np.swapaxes(units, 1, 2), missing
             return solved(matrix, right) * units
 
-        first = periodic(self.steps.propagators, forced[:, :, -1], close)
+        first = periodic(applied(self.jumps, self.steps.propagators), applied(self.jumps, forced[:, :, -1]), close)
         change = self.steps.stages @ first[:, :, None] + forced
         if rows:
             change[:, -1, -1] = first[:, 0]
@@ -115,7 +133,7 @@ class Linearised:
 
     def is_stable(self) -> np.ndarray:
         """The multipliers that the totals hold at 1 do not count."""
-        product = Product(self.steps.propagators)
+        product = Product(applied(self.jumps, self.steps.propagators))
         multipliers = np.linalg.eigvals(
             finite(product.matrix * np.exp(np.minimum(product.logarithm, 99))[:, None, None])
         )
@@ -126,13 +144,13 @@ class Linearised:
 
     def imbalance(self) -> np.ndarray:
         """By what share the last panel fails to end where the period starts. Only totals can make it fail."""
-        ends = starts(self.values)[:, -1] + radau.integrals(self.slopes, self.mesh.width)[:, -1, -1]
+        ends = self.starts[:, -1] + radau.integrals(self.slopes, self.mesh.width)[:, -1, -1]
         rows = self.system.sums[1]
         return (abs(ends - self.values[:, -1, -1]) / self.units[:, -1])[:, rows].max(axis=1, initial=0)
 
     def parts(self) -> np.ndarray:
         """Into how many parts each panel must be cut."""
-        excess = (radau.tails(starts(self.values), self.values) / self.units).max(axis=-1) / TAIL
+        excess = (radau.tails(self.starts, self.values) / self.units).max(axis=-1) / TAIL
         middle = self.jacobian[:, :, self.jacobian.shape[2] // 2]
         # A compartment that is absent shows no tail, but its growth or decline decides the stability.
         absent = ~self.values.any(axis=(1, 2), keepdims=True).reshape(len(middle), 1, -1)
@@ -200,7 +218,9 @@ class Orbit:
         values, converged, _ = self.on(self.track.mesh, 2 * NODES)
         if not converged[0]:
             raise PrecisionError("the periodic disease-free state does not settle in double precision")
-        return replace(self.track, series=radau.series(starts(values), values))
+        return replace(
+            self.track, series=radau.series(self.system.starts(self.points, self.track.mesh, values), values)
+        )
 
     def floats(self, times: Any) -> dict[sp.Symbol, np.ndarray]:
         """That solution at any times."""
@@ -225,7 +245,7 @@ class Orbit:
         with np.errstate(all="ignore"):
             for turn in range(_ROUNDS):
                 values, converged, linearised = settle(system, points, mesh, values)
-                track = Track(system.names, mesh, radau.series(starts(values), values))
+                track = Track(system.names, mesh, radau.series(system.starts(points, mesh, values), values))
                 counts = linearised.parts() if converged.any() or turn < 3 else 0 * mesh.width + 1
                 crowded = (counts * (mesh.width > 0)).sum(axis=1) > MAX_PANELS
                 crowded |= ~radau.fits(counts.sum(axis=1), NODES, len(system.names)) | ~converged & (turn >= 3)
@@ -238,7 +258,8 @@ class Orbit:
                 if resolved.all():
                     break
                 mesh, values = finer, on_nodes(track, finer, NODES)
-            valid = linearised.values.min(axis=2) >= -1e-6 * linearised.units.max(axis=1, keepdims=True)
+            lowest = np.minimum(linearised.values.min(axis=2), linearised.starts)
+            valid = lowest >= -1e-6 * linearised.units.max(axis=1, keepdims=True)
             found = converged & resolved & ~crowded & valid.all(axis=(1, 2)) & linearised.is_stable()
             return Orbit(system, points, track, found, linearised.imbalance())
 
@@ -266,7 +287,8 @@ class Orbit:
         balls, last = balls_of(values), arb(1)
         for _ in range(radau.rounds(digits) * bool(converged[0])):
             slopes = stacked(system.program.balls(environment | system.named(balls)), values.shape[:-1], object)
-            defects = radau.exact_defects(starts(balls), balls, np.moveaxis(slopes, 0, -1), edges)
+            firsts = system.starts(self.points, mesh, balls, edges)
+            defects = radau.exact_defects(firsts, balls, np.moveaxis(slopes, 0, -1), edges)
             missing = np.array(totals, object) - system.sums[0].astype(int).astype(object) @ balls[0, -1, -1]
             forced = linearised.steps.solve(-radau.in_doubles(defects, last)[..., None])
             change = linearised.response(forced, radau.in_doubles(missing, last)[None, :, None])[..., 0]
@@ -287,4 +309,5 @@ class Orbit:
 
 def on_nodes(track: Track, mesh: Mesh, nodes: int) -> np.ndarray:
     """A first guess on another mesh. An empty panel holds the value at the period's end."""
-    return track.at(mesh.edges[:, :-1, None] + mesh.width[..., None] * radau.rule(nodes)[0])
+    low, offsets = mesh.edges[:, :-1, None], mesh.width[..., None] * radau.rule(nodes)[0]
+    return track.at(low + offsets, low + 0.99 * offsets)

@@ -60,6 +60,11 @@ class Product:
         return self.starts(self.matrix @ self.matrix @ perron(self.matrix)[1][..., None])[..., 0]
 
 
+def applied(jumps: np.ndarray | None, columns: np.ndarray) -> np.ndarray:
+    """The columns at the panels' ends, after the matrices of the pulses there, if there are any."""
+    return columns if jumps is None else jumps @ columns
+
+
 def finite(matrices: np.ndarray) -> np.ndarray:
     """With 0 in place of each matrix that is not finite, since one would make LAPACK refuse them all."""
     return np.where(np.isfinite(matrices).all(axis=(-2, -1), keepdims=True), matrices, 0)

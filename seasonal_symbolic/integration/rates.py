@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from math import floor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,7 +18,8 @@ from flint import arb
 from seasonal_symbolic.algebra.tangent import Tangent, cancels
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.integration.orbit import Orbit
-from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.integration.pulses import Jumps, ending, split
+from seasonal_symbolic.language.nodes import TIME, Impulse, Tabulated, Window
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import working
@@ -34,6 +35,7 @@ MAX_STEPS = 200_000
 MANY_EMPTY = 4
 RESTARTS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 """Shares of the time at which to start afresh if many variables start at 0: a filling chain passes for stiff."""
+_SAME_DATE = 1e-13
 _NOISE = 1e-9
 """Where rounding moves a season by more than this share of its size, it is evaluated in balls."""
 
@@ -64,7 +66,8 @@ class _Heights:
 
     def _inputs(self, moment: Moment) -> list[float]:
         place, phase = moment
-        return [*self._switches[place], phase, *(self._track.one(phase) if self._track else ())]
+        state = self._track.one(phase, phase + 1e-9 * (self._middles[place] - phase)) if self._track else ()
+        return [*self._switches[place], phase, *state]
 
     def doubles(self, moment: Moment) -> list[float]:
         place = moment[0]
@@ -103,14 +106,16 @@ class Rates:
         self._names: dict[sp.Expr, sp.Symbol] = {}
         self._expressions = list(expressions)
         self._empty: dict[frozenset[int], frozenset[int]] = {}
-        hoisted = list(map(self._hoisted, self._expressions))
+        self.between, jumps = split(tuple(self._expressions))
+        """The expressions without their pulses."""
+        hoisted = list(map(self._hoisted, self.between))
         self.program = Program(hoisted)
         clocks = {TIME, *(orbit.system.names if orbit else ())}
         self.seasons = {name: part for part, name in self._names.items() if part.free_symbols & clocks}
         constants = {name: part for part, name in self._names.items() if name not in self.seasons}
         self.evaluations = 0
         track, beside = (orbit.fine, orbit.system.rates) if orbit else (None, ())
-        season = Season(self.seasons.values(), period, Points.of(values), track, beside).required()
+        season = Season(self.seasons.values(), period, Points.of(values), track, (*beside, *jumps)).required()
         with working(DIGITS):
             known = ball_values(values)
             self._env = dict(zip(constants, Program(constants.values()).balls(known), strict=True))
@@ -120,6 +125,23 @@ class Rates:
         self._longest = [0.0 if season.stepwise else shortest / 2 for _, _, shortest in spans]
         self._heights = _Heights(season, np.array([*(low for low, _ in self._ends), self._ends[-1][1]]), known)
         self.period = None if period is None else self._ends[-1][1]
+        self._pulses = self._by_date(jumps, period, orbit) if jumps else []
+
+    def _by_date(self, jumps: Jumps, period: sp.Expr | None, orbit: Orbit | None) -> list["Pulse"]:
+        """The pulses of one period in order. Those that share an edge act together."""
+        edges, points = np.array([[0, *(high for _, high in self._ends)]]), Points.of(self._values)
+        mesh, together = Mesh(edges, np.zeros((1, len(self._ends)), bool)), dict[int, list[Impulse]]()
+        for pulse in jumps:
+            together.setdefault(int(ending(pulse, mesh, points).argmax()), []).append(pulse)
+        found = []
+        for place, pulses in sorted(together.items()):
+            sums = [sp.Add(*parts) for parts in zip(*(jumps[pulse] for pulse in pulses), strict=True)]
+            amounts = Rates([*sums, Window(*pulses[0].args)], self.variables, period, self._values, orbit)
+            phase = self._ends[place][1]
+            before = min(range(len(amounts._ends)), key=lambda k: abs(amounts._ends[k][1] - phase))
+            with working(DIGITS):
+                found.append(Pulse(phase, amounts, amounts.env((before, phase))))
+        return found
 
     def _varies(self, node: sp.Basic) -> bool:
         if node not in self._varying:
@@ -148,7 +170,7 @@ class Rates:
 
     @cached_property
     def _cancels(self) -> bool:
-        return cancels(self._expressions, self.variables)
+        return cancels(self.between, self.variables)
 
     def floats(self, moment: Moment, state: np.ndarray) -> list[float]:
         """A `Field`, if there is one expression for each variable."""
@@ -176,11 +198,42 @@ class Rates:
                 if high - low > 1e-15 * abs(high):
                     yield place, low, high, offset
 
-    def follow(self, field: Field, state: np.ndarray, times: Any, tolerance: float, floors: np.ndarray) -> np.ndarray:
+    def past(self, time: float) -> float:
+        """A time so little later that a pulse which was meant to be at this one has happened."""
+        return time + _SAME_DATE * (abs(time) + self.period) if self._pulses and self.period else time
+
+    def follow(
+        self,
+        field: Field,
+        state: np.ndarray,
+        times: Any,
+        tolerance: float,
+        floors: np.ndarray,
+        jump: Callable[["Pulse", np.ndarray], np.ndarray] | None = None,
+    ) -> np.ndarray:
         """The solution at times that rise or fall from the first. Errors are relative down to each one's floor.
 
-        Variables that stay at 0 are kept from the integrator, whose rounding errors would seed an absent strain.
+        A value at the date of a pulse is that just after it. A field that is not `floats` needs its own `jump`.
         """
+        if not (self._pulses and self.period):
+            return self._flow(field, state, times, tolerance, floors)
+        times = np.asarray(times, float)
+        sense, (low, high) = 1 if times[-1] >= times[0] else -1, sorted(map(self.past, times[[0, -1]]))
+        turns = range(floor(low / self.period), floor(high / self.period) + 1)
+        dated = [(pulse.phase + turn * self.period, pulse) for turn in turns for pulse in self._pulses]
+        found, now, clock = [np.array(state, float)], times[0], sense * self.past(times)  # type: ignore[arg-type]
+        for date, pulse in [each for each in dated if low < each[0] <= high][::sense]:
+            wanted = times[len(found) : np.searchsorted(clock, sense * date, side="left" if sense > 0 else "right")]
+            stop = date if sense * (date - now) > 0 else now
+            stops = [now, *np.clip(wanted, min(now, stop), max(now, stop)), stop]
+            _, *inside, state = self._flow(field, state, stops, tolerance, floors)
+            with working(DIGITS):
+                found, state, now = found + inside, (jump or Pulse.floats)(pulse, state), stop
+        rest = sense * np.maximum(sense * times[len(found) :], sense * now)
+        return np.array([*found, *self._flow(field, state, [now, *rest], tolerance, floors)[1:]])
+
+    def _flow(self, field: Field, state: np.ndarray, times: Any, tolerance: float, floors: np.ndarray) -> np.ndarray:
+        """Variables that stay at 0 are kept from the integrator, whose rounding errors would seed an absent strain."""
         empty = self.staying_empty(state)
         if not empty:
             return self._follow(field, state, times, tolerance, floors)
@@ -249,6 +302,25 @@ class Rates:
                 return odeint(slope, state, abs(times), tcrit=abs(times[-1:]), **limits)[1:]
             except ODEintWarning:
                 raise Diverges from None
+
+
+class Pulse(NamedTuple):
+    """All that happens at one time in the period."""
+
+    phase: float
+    amounts: Rates
+    env: Env
+    """The seasons just before it."""
+
+    def balls(self, state: list[arb]) -> list[arb]:
+        """The variables after it, from those before."""
+        return [x + amount for x, amount in zip(state, self.amounts.balls(self.env, state), strict=False)]
+
+    def floats(self, state: np.ndarray) -> np.ndarray:
+        after = np.array(self.balls(list(map(arb, state.tolist()))), float)
+        if not np.isfinite(after).all():
+            raise Diverges
+        return after
 
 
 class Diverges(PrecisionError):

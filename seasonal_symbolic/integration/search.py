@@ -63,6 +63,7 @@ class _Search:
             remedy = (
                 "Check that the population neither grows without end nor oscillates by itself, or give [disease_free]."
             )
+            remedy += " Check too that no pulse makes a compartment negative." * bool(system.jumps)
             raise ModelError(cause, key="disease_free", remedy=remedy)
         return self.known
 
@@ -108,9 +109,10 @@ class _Search:
         """One period from the point, at the nodes of the mesh, which is divided until that shows its shape."""
         for last in (False, False, False, True):
             mesh = self.mesh
-            times = (mesh.edges[0, :-1, None] + mesh.width[0, :, None] * radau.rule(NODES)[0]).ravel()
-            found = self.rates.follow(self.rates.floats, point, [0, *times], _ROUGH / 10, 1e-30 * sizes(point))
-            values, starts = found[1:].reshape(1, -1, NODES, len(point)), found[None, :-1:NODES]
+            shares = np.append(0, radau.rule(NODES)[0]) * (1 - 1e-6)  # The last stops short of a pulse.
+            times = (mesh.edges[0, :-1, None] + mesh.width[0, :, None] * shares).ravel()
+            found = self.rates.follow(self.rates.floats, point, times, _ROUGH / 10, 1e-30 * sizes(point))
+            values, starts = found.reshape(1, -1, NODES + 1, len(point))[:, :, 1:], found[None, :: NODES + 1]
             scale = np.maximum(abs(values).max(axis=2), SMALL * abs(found).max(axis=0) + NOTHING)
             counts = radau.parts(30 * (radau.tails(starts, values) / scale).max(axis=-1), 2)
             if last or counts.max() == 1 or counts.sum() > MAX_PANELS / 8:

@@ -24,6 +24,7 @@ class Choice(Enum):
     EXPONENT = "whether a power of the infected is negligible"
     WRAP = "whether a window wraps round the end of the period"
     LENGTH = "whether a window is shorter than the period"
+    PULSE = "whether the pulses come apart and leave nothing negative"
     FACTOR = "the root that is the largest"
     CHAIN = "the chain of infection that is the largest"
 

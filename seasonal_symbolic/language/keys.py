@@ -17,7 +17,7 @@ MAX_ENTRIES = 2000
 KINDS = ("cycle", "equations", "kernel", "steps")
 _WITH_EQUATIONS = ("infected", "new_infections", "disease_free", "erlang")
 _PLAIN = ("format", "name", "period", "amplitude", "infected")
-_KEYS = (*_PLAIN, "definitions", "values", "data", *KINDS, *_WITH_EQUATIONS[1:])
+_KEYS = (*_PLAIN, "definitions", "values", "data", *KINDS, *_WITH_EQUATIONS[1:], "pulses")
 
 Entries = dict[str, tuple[str, Any]]
 """Canonical name -> the name as spelt, and what it was given."""
@@ -39,7 +39,7 @@ def kind_of(specification: Mapping[str, Any]) -> str:
             f"a model has exactly one of [cycle], [equations], [kernel] and [steps], but this has {found}",
             remedy=f"{'Keep' if kinds else 'Add'} one. The command examples prints files to start from.",
         )
-    for key in _WITH_EQUATIONS:
+    for key in (*_WITH_EQUATIONS, "pulses"):
         if key in specification and kinds != ["equations"]:
             raise ModelError(f"this goes with [equations], not [{kinds[0]}]", key=key, remedy="Remove it.")
     if not isinstance(specification.get("name", ""), str):

@@ -23,6 +23,25 @@ class Window(sp.Function):
     is_real = is_nonnegative = True
 
 
+class Impulse(Window):
+    """Dirac's delta at one time in each period. As a season it is a window of no length, so it is 0 and has an edge."""
+
+    @staticmethod
+    def of(time: sp.Expr, period: sp.Expr) -> "Impulse":
+        return Impulse(TIME, time, time, period)
+
+    @property
+    def time(self) -> sp.Expr:
+        return self.args[1]
+
+    @property
+    def period(self) -> sp.Expr:
+        return self.args[3]
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"delta({printer.doprint(TIME - self.time)})"
+
+
 class Pieces(sp.Atom):
     """The contents of a table: increasing fractions of the period, from 0, and an expression in `LOCAL` from each.
 
@@ -86,6 +105,12 @@ def sawtooth(time: sp.Expr, length: sp.Rational) -> Tabulated:
 
 def is_sawtooth(node: sp.Basic) -> bool:
     return isinstance(node, Tabulated) and node.args[0] == _MOD
+
+
+def sawtooth_clock(node: Tabulated) -> tuple[sp.Expr, sp.Expr]:
+    """A time at which a sawtooth is 0, and the time that it takes to rise to its height."""
+    speed = node.args[1].diff(TIME)
+    return -node.args[1].xreplace({TIME: sp.S.Zero}) / speed, node.args[2] / speed
 
 
 class IfElse(sp.Function):

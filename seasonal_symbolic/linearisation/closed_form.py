@@ -8,10 +8,11 @@ import sympy as sp
 from seasonal_symbolic.algebra.rational import NoClosedForm, vanishes
 from seasonal_symbolic.algebra.tangent import jacobian
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.language.nodes import TIME, Tabulated, Window
+from seasonal_symbolic.language.nodes import TIME, Impulse, Tabulated, Window
 from seasonal_symbolic.linearisation.equilibria import Found, System, is_evident, names, stable_equilibrium
 from seasonal_symbolic.linearisation.flows import monomials
 from seasonal_symbolic.linearisation.linear_state import linear_state, only_loses
+from seasonal_symbolic.linearisation.pulsed_state import pulsed_state
 from seasonal_symbolic.numerics.evaluate import Values, float_values
 from seasonal_symbolic.numerics.program import Program
 
@@ -37,6 +38,8 @@ def closed_form(equations: System, values: Values) -> Found:
     if any(equation.has(sp.nan, sp.zoo) for equation in equations.values()):
         cause = f"the equation for {names(equations)} divides by 0 at the disease-free state"
         raise ModelError(cause, key="equations", remedy="Check its denominators, or use [disease_free].")
+    if any(equation.has(Impulse) for equation in equations.values()):
+        return pulsed_state(equations, values)
     slopes = jacobian(equations)
     held = set().union(*(slope.free_symbols for row in slopes.values() for slope in row.values()))
     if any(slope.has(sp.nan) for row in slopes.values() for slope in row.values()):

@@ -188,14 +188,14 @@ class Flows:
     @cached_property
     def pieces(self) -> dict[sp.Symbol, list[sp.Expr]]:
         """The terms of each infected equation, each a gain or a loss."""
-        return {x: self._opened(self.equations.terms[x]) for x in self.equations.infected}
+        return {x: self.opened(self.equations.terms[x]) for x in self.equations.infected}
 
-    def _opened(self, terms: Iterable[sp.Expr]) -> list[sp.Expr]:
+    def opened(self, terms: Iterable[sp.Expr]) -> list[sp.Expr]:
         """The terms, with each bracket that mixes a gain and a loss multiplied out."""
         pieces = []
         for term in terms:
             parts = list(term.args) if term.is_Add else self._parts(term)
-            pieces += self._opened(parts) if parts else [term]
+            pieces += self.opened(parts) if parts else [term]
         return pieces
 
     def _parts(self, term: sp.Expr) -> list[sp.Expr]:

@@ -4,19 +4,22 @@ The split and its assumptions are those of van den Driessche and Watmough (2002)
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import sympy as sp
 
-from seasonal_symbolic.algebra.rational import compact, vanishes
+from seasonal_symbolic.algebra.rational import NoClosedForm, compact, vanishes
 from seasonal_symbolic.algebra.tangent import Gradient, Tangent
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
 from seasonal_symbolic.language.nodes import TIME, IfElse
+from seasonal_symbolic.linearisation import pulses
 from seasonal_symbolic.linearisation.disease_free import DiseaseFree
 from seasonal_symbolic.linearisation.equilibria import System, names, sign_of
 from seasonal_symbolic.linearisation.flows import ASK_NEW, Flows, Origin, direction, equations_of, monomials
+from seasonal_symbolic.linearisation.pulsed_state import just_before
 from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
@@ -44,6 +47,8 @@ class Linearisation:
     uninfected: DiseaseFree = field(compare=False, repr=False)
     """The whole disease-free state, with the compartments that F and V do not need."""
     flows: Flows = field(compare=False, repr=False)
+    jumps: tuple[pulses.Jump, ...] = ()
+    """The pulses that act on the infected."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,19 +80,22 @@ def _linearise(key: _Key) -> Linearisation:
         _check_nothing_from_nothing(x, equations.terms[x], tangent, flows)
     new = flows.new_infections()
     gains, losses = _matrices(equations, new, tangent)
+    of_pulses, jumps = pulses.checked(flows), list(pulses.jumps(flows))
     _check_exponents(tangent, model)
     margins = list(tangent.margins)
-    if not gains and not equations.new_infections:
+    if not gains and not equations.new_infections and not any(jump.new for jump in jumps):
         cause = "no gain term of the infected equations is nonlinear and grows in proportion to the infected"
         remedy = _case_slip(sp.Tuple(*(equations.derivatives[x] for x in infected)), flows) or ASK_NEW
         raise ModelError(f"{cause}, so the new infections cannot be told", key="new_infections", remedy=remedy)
     uninfected = disease_free(model, flows, tangent)
     used = frozenset().union(*map(flows.held, [*gains.values(), *losses.values()]))
+    used = used.union(*(flows.held(e) for jump in jumps for e in (*jump.change.values(), *jump.new.values())))
     placer = Placer(uninfected.known, flows)
     gains, losses = placer.matrix(gains), placer.matrix(losses)
+    jumps = [placed for jump in jumps if (placed := placer.jump(jump)).change or placed.new]
     state = uninfected.state(placer.symbols)
     _check_signs(gains, losses)
-    _check_exits(infected, losses)
+    _check_exits([x for x in infected if not any((x, x) in jump.change for jump in jumps)], losses)
     of_state, notes = uninfected.remarks(used)
     with recording() as assumed:
         for exponent in sorted(tangent.exponents, key=str):
@@ -95,7 +103,7 @@ def _linearise(key: _Key) -> Linearisation:
         for margin in margins:
             _assume_branch(margin.xreplace(uninfected.settled), model, flows)
     signs = (each for flow in flows.table for each in flow.conditions if tangent(flow.term)[1])
-    conditions = tuple(dict.fromkeys((*signs, *assumed, *of_state)))
+    conditions = tuple(dict.fromkeys((*signs, *assumed, *of_state, *of_pulses)))
     moved = tuple(
         f"The gain {flow.term} of {flow.compartment} comes out of another infected compartment: it is a transfer, "
         "not a new infection."
@@ -110,14 +118,24 @@ def _linearise(key: _Key) -> Linearisation:
     )
     f, v = (_dense(entries, infected) for entries in (gains, losses))
     return Linearisation(
-        infected, new, uninfected.settled, f, v, state, moved + reduced + notes, conditions, uninfected, flows
+        infected,
+        new,
+        uninfected.settled,
+        f,
+        v,
+        state,
+        moved + reduced + notes,
+        conditions,
+        uninfected,
+        flows,
+        tuple(jumps),
     )
 
 
 def disease_free(model: Model, flows: Flows, tangent: Tangent) -> DiseaseFree:
     """The state of the uninfected compartments. The tangent is at 0 in the infected ones."""
     equations = flows.equations
-    healthy = {x: tangent(rate)[0] for x, rate in equations.derivatives.items() if x not in flows.infected}
+    healthy = {x: tangent(rate)[0] for x, rate in pulses.with_pulses(equations).items() if x not in flows.infected}
     return DiseaseFree(healthy, _stated(equations, flows), model.amplitude, model.values)
 
 
@@ -238,7 +256,18 @@ class Placer:
         self.symbols: set[sp.Basic] = set()
         """What the state has brought into the entries."""
 
-    def matrix(self, entries: Entries) -> Entries:
+    def jump(self, jump: pulses.Jump) -> pulses.Jump:
+        """With the time of the pulse put in too, where that has a closed form."""
+
+        def at_pulse(entry: sp.Expr) -> sp.Expr:
+            with suppress(NoClosedForm):
+                return just_before(entry, jump.when)
+            return entry
+
+        change, new = ({at: at_pulse(e) for at, e in self.matrix(m).items()} for m in (jump.change, jump.new))
+        return jump._replace(change=change, new=new)
+
+    def matrix(self, entries: pulses.Entries) -> Entries:
         placed = {}
         for (x, y), entry in entries.items():
             value = self.entry(entry)
@@ -280,7 +309,7 @@ def _check_signs(gains: Entries, losses: Entries) -> None:
             raise ModelError(cause, key=f"equations.{x}", remedy=f"A loss of {x} must be proportional to {x}.")
 
 
-def _check_exits(infected: tuple[sp.Symbol, ...], losses: Entries) -> None:
+def _check_exits(infected: list[sp.Symbol], losses: Entries) -> None:
     for x in infected:
         if (x, x) not in losses or _is_negative(losses[x, x]):
             cause = f"cases never leave {x}: its equation has no recovery, death or other removal"

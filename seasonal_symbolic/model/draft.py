@@ -1,7 +1,7 @@
 """A specification read as far as it can be without its values, so that new values cost little."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.names import canonical, suggestion
 from seasonal_symbolic.language.nodes import AGE, TIME, Pieces, Tabulated, Window
 from seasonal_symbolic.language.scope import Function, Scope
-from seasonal_symbolic.model import erlang, periods, structure
+from seasonal_symbolic.model import erlang, periods, pulses, structure
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Equations, Steps, Structure
 from seasonal_symbolic.tables.source import Data, check_same_labels, labels
@@ -70,6 +70,8 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
     groups: erlang.Groups = Frozen()
     if isinstance(built, Equations):
         built, groups = erlang.expand(built, specification.get("erlang", {}), scope)
+        if "pulses" in specification:
+            built = replace(built, pulses=pulses.read(specification["pulses"], built, groups, scope))
     stated = constant(specification["period"], scope, "period") if "period" in specification else None
     if isinstance(built, Steps):
         _check_steps(built, stated, given["data"])

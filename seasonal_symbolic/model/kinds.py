@@ -1,9 +1,12 @@
 """The four kinds of model, with definitions and data already written into their expressions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
+
+from seasonal_symbolic.language.nodes import Impulse
+from seasonal_symbolic.model.frozen import Frozen
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,29 @@ class Cycle:
 
     forcing: sp.Expr
     stages: tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """At one time in each period, compartments take the values `after` and gain the new infections `new`.
+
+    Both are in terms of the values just before.
+    """
+
+    when: Impulse
+    after: Mapping[sp.Symbol, sp.Expr]
+    new: Mapping[sp.Symbol, sp.Expr]
+    key: str
+
+    def xreplace(self, rule: Mapping[sp.Basic, sp.Basic]) -> "Pulse":
+        after, new = (Frozen({x: e.xreplace(rule) for x, e in part.items()}) for part in (self.after, self.new))
+        return Pulse(self.when.xreplace(rule), after, new, self.key)
+
+    def expressions(self) -> Iterator[tuple[str, sp.Expr]]:
+        """Each after the key that it has in a file."""
+        yield f"{self.key}.at", self.when
+        for name, part in (("after", self.after), ("new", self.new)):
+            yield from ((f"{self.key}.{name}.{x}", value) for x, value in part.items())
 
 
 @dataclass(frozen=True)
@@ -27,6 +53,7 @@ class Equations:
     infected: tuple[sp.Symbol, ...]
     new_infections: Mapping[sp.Symbol, sp.Expr]
     disease_free: Mapping[sp.Symbol, sp.Expr]
+    pulses: tuple[Pulse, ...] = ()
 
 
 @dataclass(frozen=True)

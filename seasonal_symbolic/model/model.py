@@ -86,6 +86,7 @@ class Model(Displayed):
         new_infections: Table | None = None,
         disease_free: Table | None = None,
         erlang: Table | None = None,
+        pulses: Sequence[Table] | None = None,
         values: Table | None = None,
         definitions: Table | None = None,
         period: Any = None,
@@ -107,6 +108,7 @@ class Model(Displayed):
         if not isinstance(equations, Mapping):
             equations, definitions = lines.split(equations, keys.table(definitions or {}, "definitions"))
         own = _given(infected=infected, new_infections=new_infections, disease_free=disease_free, erlang=erlang)
+        own |= _given(pulses=pulses or None)
         common = _given(values=values, definitions=definitions, period=period, amplitude=amplitude, data=data)
         return build({"equations": equations, "name": name, **own, **common})
 

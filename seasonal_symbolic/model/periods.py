@@ -105,7 +105,7 @@ def _settle(timing: Timing, known: Known) -> Period:
         raise ModelError(f"the period is {_shown(length)}", remedy="It must be positive.")
     if not timing.rates:
         if stated is None and timing.needs_period:
-            cause = f"{timing.needs_period} has a window or data, and no sine or cosine shows the period"
+            cause = f"{timing.needs_period} has a window, a pulse or data, and no sine or cosine shows the period"
             raise ModelError(cause, remedy="State it at the top of the file, in the model's unit of time: period = 12.")
         return Period(stated, {}, frozenset())
     rates = sorted(set(timing.rates.values()), key=lambda rate: (len(rate.free_symbols), sp.default_sort_key(rate)))

@@ -7,7 +7,7 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.language.nodes import AGE, TIME
-from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
+from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Pulse, Steps
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Cell, Equation, Heading, Table
@@ -64,9 +64,9 @@ def _structure(model: "Model") -> list[Block]:
                 Equation(sp.Function("f")(TIME), forcing),
                 *rows,
             ]
-        case Equations(derivatives, _, infected):
+        case Equations(derivatives, _, infected, pulses=pulses):
             rows = [Equation(sp.Derivative(x, TIME, evaluate=False), rate) for x, rate in derivatives.items()]
-            return [f"Differential equations, in which the infected are {listed(infected)}:", *rows]
+            return [f"Differential equations, in which the infected are {listed(infected)}:", *rows, *_pulses(pulses)]
         case Kernel(types, matrix):
             lead = (
                 f"Entry (i, j) of the kernel is what type j, infected at t - x, gives to type i at t. {_types(types)}"
@@ -76,6 +76,16 @@ def _structure(model: "Model") -> list[Block]:
             lead = f"In discrete time, each step multiplies the cases by the sum of its two matrices. {_types(types)}"
             pairs = enumerate(zip(new, survival, strict=True), 1)
             return [lead, *(row for k, pair in pairs for row in _step(k, *pair))]
+
+
+def _pulses(pulses: tuple[Pulse, ...]) -> list[Block]:
+    blocks: list[Block] = []
+    for key, pulse in {pulse.key: pulse for pulse in pulses}.items():
+        times = ", ".join(plain(each.when.time) for each in pulses if each.key == key)
+        blocks.append(f"A pulse at t = {times} in each period, in terms of the values just before it:")
+        for name, part in (("after", pulse.after), ("new", pulse.new)):
+            blocks += [Equation(sp.Function(name)(x), value) for x, value in part.items()]
+    return blocks
 
 
 def _types(types: tuple[str, ...]) -> str:

@@ -195,6 +195,7 @@ def expressions(structure: Structure) -> Iterator[tuple[str, sp.Expr]]:
         yield from ((f"equations.{name}", term) for name, terms in structure.terms.items() for term in terms)
         for key in ("new_infections", "disease_free"):
             yield from ((f"{key}.{name}", given) for name, given in getattr(structure, key).items())
+        yield from (part for pulse in structure.pulses for part in pulse.expressions())
     elif isinstance(structure, Kernel):
         yield from _entries("kernel.matrix", structure.matrix)
     else:

@@ -16,7 +16,7 @@ from flint import acb, arb, ctx
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.durations import Density, Survival, explicit
-from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, IfElse, LargestRoot, Pieces, Tabulated
+from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, IfElse, LargestRoot, Pieces, Tabulated, Window
 from seasonal_symbolic.numerics import limits
 from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, SCALARS, Operations, centre
 from seasonal_symbolic.numerics.integrals import integrate
@@ -156,7 +156,7 @@ class Program:
         if isinstance(node, sp.Integral | sp.Sum | LargestRoot | Equilibrium):
             part = _Limit(node)
             return _Step(part.operation, tuple(map(self._compile, part.inputs)), (part,))
-        name = type(node).__name__
+        name = "Window" if isinstance(node, Window) else type(node).__name__
         if name not in BALLS:
             raise ModelError(f"{name} has no numeric value", remedy="Write it with the model language's functions.")
         return _Step(name, tuple(map(self._compile, node.args)))

@@ -17,6 +17,7 @@ from math import gcd
 import sympy as sp
 
 from seasonal_symbolic.language.conditions import Condition
+from seasonal_symbolic.language.nodes import Impulse
 from seasonal_symbolic.linearisation.state import State
 
 
@@ -33,6 +34,7 @@ class Action(Enum):
     INSTANT = "a rate that acts at once"
     CONVOLUTION = "a stage with a duration"
     STEP = "a step of discrete time"
+    JUMP = "a pulse that acts on the infected"
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,13 @@ class Term:
     role: Role = field(default=Role.TRANSITION, compare=False)
     """That of a term among the gains is taken to be `Role.INFECTION`, whatever this says."""
     discrete: bool = field(default=False, compare=False)
+    pulse: Impulse | None = None
+    """With it the term is no rate. It adds its amount at once, at that time, from the values just before."""
 
     @property
     def action(self) -> Action:
+        if self.pulse is not None:
+            return Action.JUMP
         return Action.STEP if self.discrete else Action.CONVOLUTION if self.stages else Action.INSTANT
 
 
@@ -71,6 +77,8 @@ class Problem:
     """The choices that were made from the model's values. Where one fails, the model has another problem."""
     reserved: frozenset[str] = field(default=frozenset(), compare=False)
     """Every name of the user's, so that a formula's own names can keep clear of them."""
+    pulsed: bool = field(default=False, compare=False)
+    """Whether the model has pulses. Those on the uninfected may show only as `mod` in a closed form."""
 
     @property
     def size(self) -> int:
@@ -79,6 +87,10 @@ class Problem:
     @property
     def terms(self) -> tuple[Term, ...]:
         return self.gains + self.moves
+
+    @property
+    def pulses(self) -> tuple[Impulse, ...]:
+        return tuple(dict.fromkeys(term.pulse for term in self.terms if term.pulse is not None))
 
     @property
     def uncontrolled(self) -> tuple[Term, ...]:

@@ -10,7 +10,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.durations import Density, Fixed
 from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.language.nodes import AGE
-from seasonal_symbolic.linearisation.linearise import linearise
+from seasonal_symbolic.linearisation.linearise import Linearisation, linearise
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
 from seasonal_symbolic.model.model import Model, every_name
 from seasonal_symbolic.numerics.evaluate import Values, sign
@@ -74,7 +74,15 @@ def _problem(model: Model) -> Problem:
             linear = linearise(model)
             names = tuple(symbol.name for symbol in linear.infected)
             gains, moves = _rate_terms(linear.F, 1, "F", names), _rate_terms(linear.V, -1, "-V", names)
-            problem = Problem(names, tuple(gains), tuple(moves), True, period=model.period)
+            born, changes = _pulse_terms(linear, "new"), _pulse_terms(linear, "change")
+            problem = Problem(
+                names,
+                (*gains, *born),
+                (*moves, *changes),
+                True,
+                period=model.period,
+                pulsed=bool(model.structure.pulses),
+            )
             return replace(problem, state=linear.state, conditions=linear.conditions)
     raise TypeError(model.structure)
 
@@ -103,6 +111,13 @@ def _rate_terms(matrix: sp.ImmutableMatrix, direction: int, name: str, names: Se
     for (row, column), entry in _entries(matrix):
         key = f"equations.{names[row]}, the rate per {names[column]} in {name}"
         yield Term(row, column, entry if direction > 0 else -entry, key=key)
+
+
+def _pulse_terms(linear: Linearisation, part: str) -> Iterator[Term]:
+    place = linear.infected.index
+    for jump in linear.jumps:
+        for (x, y), entry in getattr(jump, part).items():
+            yield Term(place(x), place(y), entry, key=jump.key, pulse=jump.when)
 
 
 def _names(type: str | Sequence[str]) -> list[str]:

@@ -14,11 +14,13 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.integration import radau
 from seasonal_symbolic.integration.products import Product
 from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.linearisation.pulses import NEGATIVE_REMEDY
 from seasonal_symbolic.numerics.evaluate import Values, ball_values, float_values
 from seasonal_symbolic.numerics.precision import to_rational, working
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.problem.coefficients import distinct, reads_state, season_at
 from seasonal_symbolic.problem.problem import Problem, Role, Term
+from seasonal_symbolic.problem.pulses import changes
 from seasonal_symbolic.seasons.season import VALUES_REMEDY, Season, Unresolved
 from seasonal_symbolic.seasons.signs import negative_times
 from seasonal_symbolic.seasons.trigonometric import harmonics
@@ -37,12 +39,14 @@ _LEAVING = 1e-12
 def check(problem: Problem, values: Values) -> None:
     """Refuse a problem with a negative or infinite term, or one whose cases never leave."""
     entries: dict[tuple[bool, int, int], list[Term]] = {}
-    for term in problem.terms:
+    for term in (term for term in problem.terms if term.pulse is None):
         entries.setdefault((is_infection(term, problem), term.row, term.column), []).append(term)
     with working(DIGITS):
         checker = _Checker(problem, values)
         for (infection, row, column), terms in entries.items():
             checker.entry(terms, signed=problem.differential and row == column and not infection)
+        for term in (term for term in problem.terms if term.pulse is not None):
+            checker.pulse(term)
         if not problem.growth:
             checker.cases_leave()
 
@@ -113,6 +117,23 @@ class _Checker:
             if len(terms) == 1 or any(len(term.stages) != 1 for term in terms):
                 raise
             self.whole_kernel_entry(terms)
+
+    def pulse(self, term: Term) -> None:
+        """What a pulse leaves of a compartment, and what it adds to one, is not negative."""
+        problem, coefficient = self.problem, term.coefficient
+        kept = int(term.row == term.column and not is_infection(term, problem))
+        if coefficient.has(TIME) or reads_state(problem.state, [coefficient]):
+            season = self.season(distinct(problem))
+            heights = dict(zip(season.expressions, season.values(season.mesh, np.ones(1)), strict=True))
+            height = kept + arb(changes([term], problem.size, heights, season.mesh, season.points).sum(), 1e-12)
+        else:
+            (height,) = compiled(kept + coefficient).balls(self.env)
+        row, column = problem.names[term.row], problem.names[term.column]
+        if not height.is_finite() or not height.imag.contains(0):
+            raise ModelError(f"what the pulse leaves in {row} is not a finite real number", key=term.key)
+        if height.real < 0:
+            cause = f"the pulse makes {row} negative: it leaves {float(height.real):.3g} there for each in {column}"
+            raise ModelError(cause, key=term.key, remedy=NEGATIVE_REMEDY)
 
     def stage(self, stage: sp.Expr, key: str | None) -> None:
         if stage in self.passed:
@@ -201,10 +222,10 @@ class _Checker:
         if not any(e.has(TIME) for e in distinct(block)) and not reads_state(block.state, distinct(block)):
             return self.constant_block_empties(block)
         exact = [None if reads_state(block.state, [e]) else harmonics(e, block.period) for e in distinct(block)]
-        if len(block.moves) == 1 and exact[0] is not None:
+        if len(block.moves) == 1 and exact[0] is not None and not block.pulses:
             return bool(compiled(exact[0][0]).balls(self.env)[0].real < 0)
         season = self.season(distinct(self.problem)) if self.all_fine else self.season(distinct(block))
-        if block.size == 1:
+        if block.size == 1 and not block.pulses:
             rows = [season.expressions.index(term.coefficient) for term in block.moves]
             return bool(season.means()[rows].sum() < -_LEAVING * season.size[rows].sum())
         return _declines(block, season)
@@ -240,8 +261,10 @@ def _declines(block: Problem, season: Season) -> bool:
     turnover = abs(season.values(season.mesh, nodes)[rows]).max(axis=(0, 3)) * season.mesh.width
     mesh = season.mesh.split(np.clip(np.ceil(turnover / 2), 1, max(1, 4096 // turnover.size)))
     rates = np.zeros((*mesh.width.shape, len(nodes), block.size, block.size))
-    for term, heights in zip(block.moves, season.values(mesh, nodes)[rows], strict=True):
-        rates[..., term.row, term.column] += heights
+    heights = dict(zip(season.expressions, season.values(mesh, nodes), strict=True))
+    for term in (term for term in block.moves if term.pulse is None):
+        rates[..., term.row, term.column] += heights[term.coefficient]
+    jumps = np.eye(block.size) + changes(block.moves, block.size, heights, mesh, season.points)
     with np.errstate(all="ignore"):
-        product = Product(radau.Steps(rates, mesh.width, np.ones((1, 1, block.size))).propagators)
+        product = Product(jumps @ radau.Steps(rates, mesh.width, np.ones((1, 1, block.size))).propagators)
         return not product.exponent()[0] > -_LEAVING * turnover.sum()

@@ -114,20 +114,28 @@ class Track:
         sizes = abs(self.series).max(axis=(1, 2)) + 1e-300
         return float(np.nan_to_num(abs(self.series[:, :, -1]).max(axis=1) / sizes).max()) + 1e-13
 
-    def at(self, times: np.ndarray) -> np.ndarray:
-        """The functions, on a new last axis, at times within the period whose first axis is the points."""
+    def on(self, mesh: Mesh, shares: np.ndarray) -> dict[sp.Symbol, np.ndarray]:
+        """The functions at these shares of a finer mesh's panels. Where they jump, each panel keeps to its own side."""
+        found = self.at(mesh.times(shares), mesh.times(0.01 + 0.98 * shares))
+        return dict(zip(self.names, np.moveaxis(found, -1, 0), strict=True))
+
+    def at(self, times: np.ndarray, near: np.ndarray | None = None) -> np.ndarray:
+        """The functions, on a new last axis, at times within the period whose first axis is the points.
+
+        At a jump they have the later value, unless other times `near` these choose the panels.
+        """
         mesh, flat = self.mesh, times.reshape(len(times), -1)
-        home, rows = mesh.locate(flat), np.arange(len(flat))[:, None]
+        home, rows = mesh.locate(flat if near is None else near.reshape(flat.shape)), np.arange(len(flat))[:, None]
         place = np.clip(2 * (flat - mesh.edges[rows, home]) / mesh.width[rows, home] - 1, -1, 1)[..., None]
         later = last = np.zeros(1)
         for degree in range(self.series.shape[2] - 1, 0, -1):  # Clenshaw's recurrence.
             later, last = self.series[rows, home, degree] + 2 * place * later - last, later
         return (self.series[rows, home, 0] + place * later - last).reshape(*times.shape, -1)
 
-    def one(self, time: float) -> list[float]:
-        """The functions of one point at one time, quickly."""
+    def one(self, time: float, near: float) -> list[float]:
+        """The functions of one point at one time, quickly, on the panel that holds the time `near`."""
         edges = self.mesh.edges[0]
-        home = min(max(int(edges.searchsorted(time, "right")) - 1, 0), len(edges) - 2)
+        home = min(max(int(edges.searchsorted(near, "right")) - 1, 0), len(edges) - 2)
         place = min(max(2 * (time - edges[home]) / (edges[home + 1] - edges[home]) - 1, -1), 1)
         return (np.cos(math.acos(place) * np.arange(self.series.shape[2])) @ self.series[0, home]).tolist()
 

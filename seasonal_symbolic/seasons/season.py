@@ -126,7 +126,7 @@ class Season:
     def values(self, mesh: Mesh, shares: np.ndarray, expressions: Sequence[sp.Expr] | None = None) -> np.ndarray:
         """The expressions, or parts of them, on a finer mesh: an array (expressions, points, panels, shares)."""
         program = self.unrolled if expressions is None else unrolled(*expressions)
-        state = self.track.values(mesh.times(shares)) if self.track else {}
+        state = self.track.on(mesh, shares) if self.track else {}
         return stacked(program.floats(mesh, self.points, shares, state), (*mesh.width.shape, len(shares)))
 
     def at(self, times: np.ndarray) -> np.ndarray:
@@ -188,7 +188,7 @@ class Season:
         time = Disc(mesh.middle[..., None], REACH * mesh.width[..., None] / 2)
         environment, found = program.environment(mesh, self.points, time), Discs(smooth)
         if self.track is not None and self._reads_track(program):
-            for name, heights in self.track.values(mesh.times(_RANGE_NODES)).items():
+            for name, heights in self.track.on(mesh, _RANGE_NODES).items():
                 stray = abs(heights - heights[..., :1]).max(axis=-1, keepdims=True)
                 environment[name] = Disc(heights[..., :1], REACH * stray)
         discs = list(map(as_disc, program.program.run(environment, found.operations)))

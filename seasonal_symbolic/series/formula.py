@@ -19,7 +19,8 @@ from seasonal_symbolic.series.definitions import Definitions, written_out
 from seasonal_symbolic.series.exact import Derivation
 from seasonal_symbolic.series.leading import largest
 from seasonal_symbolic.series.pencil import resting
-from seasonal_symbolic.series.scope import no_series, require_series, seasons
+from seasonal_symbolic.series.pulses import closed_series
+from seasonal_symbolic.series.scope import is_pulsed, no_series, require_series, seasons
 from seasonal_symbolic.stages.transforms import laplace
 
 
@@ -37,6 +38,8 @@ def exact_series(problem: Problem, name: str, order: int, values: Values) -> Exa
 
 
 def _exact_series(problem: Problem, name: str, order: int, values: Values) -> Exact:
+    if any(map(is_pulsed, problem.blocks())):
+        return Exact(closed_series(problem, name, order, values))
     blocks, names = symbolic_blocks(problem), names_for(problem)
     constant = problem.amplitude is None or not any(s.has(problem.amplitude) for b in blocks for s in seasons(b))
     zeros = (sp.S.Zero,) * order

@@ -9,7 +9,7 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.numerics.evaluate import Values, ball_values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values, numbers
 from seasonal_symbolic.numerics.precision import accurate_digits, to_mpf, working
 from seasonal_symbolic.problem.coefficients import spectrum
 from seasonal_symbolic.problem.problem import Problem
@@ -23,8 +23,9 @@ from seasonal_symbolic.series.expansion import Expansion, shapes_of
 from seasonal_symbolic.series.leading import leading_block, order_zero
 from seasonal_symbolic.series.pencil import respond, split
 from seasonal_symbolic.series.piecewise import PiecewiseSpace, TooStiff
+from seasonal_symbolic.series.pulses import closed_series
 from seasonal_symbolic.series.recursion import Recursion, raised
-from seasonal_symbolic.series.scope import frequency
+from seasonal_symbolic.series.scope import frequency, is_pulsed
 from seasonal_symbolic.series.spaces import BallSpace, Space
 
 MAX_ORDER = 2000
@@ -43,6 +44,8 @@ Run = tuple[list[arb], bool]
 
 def coefficients(problem: Problem, values: Values, order: int, digits: int) -> tuple[list[mp.mpf], int]:
     """The coefficients of orders 0 to `order`, and the digits, at most those asked for, that all of them have."""
+    if any(map(is_pulsed, problem.blocks())):
+        return numbers(closed_series(problem, "", order, values).coefficients, values, digits), digits
     block = leading_block(problem, values)
     if block is None:
         return [mp.mpf(0)] * (order + 1), digits

@@ -7,7 +7,7 @@ import sympy as sp
 
 from seasonal_symbolic.algebra.rational import vanishes
 from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME, Impulse, Tabulated, is_sawtooth
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import ONE_STEP
 from seasonal_symbolic.series.pencil import resting
@@ -25,7 +25,7 @@ def no_series(cause: str, remedy: str = "") -> NoSeries:
 def seasons(problem: Problem) -> list[sp.Expr]:
     """Every expression through which time or the amplitude acts."""
     state = problem.state.derivatives.values() if problem.state else ()
-    return [*(term.coefficient for term in problem.terms), *state]
+    return [*(term.coefficient for term in problem.terms), *problem.pulses, *state]
 
 
 def rewritten(problem: Problem, change: Callable[[sp.Expr], sp.Expr]) -> Problem:
@@ -43,8 +43,28 @@ def is_discrete(problem: Problem) -> bool:
     return all(term.stages == ONE_STEP for term in problem.terms)
 
 
+def is_pulsed(problem: Problem) -> bool:
+    """Whether pulses act on the infected, or on a disease-free state that their rates read."""
+    parts = sp.Tuple(*seasons(problem.trimmed()))
+    return parts.has(Impulse) or problem.pulsed and any(map(is_sawtooth, parts.atoms(Tabulated)))
+
+
+def pulsed_refusal(problem: Problem) -> NoSeries:
+    name = "exp(r T) is" if problem.growth else "R is the number for which 1 is"
+    divided = "" if problem.growth else "/R"
+    return no_series(
+        "with pulses, only the value for one infected compartment has a formula, and only if its rates have exact "
+        "means. "
+        f"{name} the spectral radius of Y(T), where Y(0) is the identity, Y' = (F{divided} - V) Y between the pulses, "
+        f"and Y becomes (J + N{divided}) Y at each pulse that acts on the infected",
+        "`show` gives these matrices.",
+    )
+
+
 def require_series(block: Problem) -> None:
     """Refuse an irreducible block whose answer has no series about a constant problem with a simple eigenvalue."""
+    if is_pulsed(block):
+        raise pulsed_refusal(block)
     amplitude = block.amplitude
     seasonal = any(season.has(TIME) for season in seasons(block))
     if seasonal and amplitude is None:

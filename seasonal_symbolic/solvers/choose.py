@@ -78,7 +78,7 @@ def settled(problem: Problem, values: Values) -> Problem:
     if zeros:
         problem = replace(problem, gains=tuple(map(plain, problem.gains)), moves=tuple(map(plain, problem.moves)))
     problem = problem.trimmed()
-    seasonal = problem.state or any(term.coefficient.has(TIME) for term in problem.terms)
+    seasonal = problem.state or any(season.has(TIME) for season in distinct(problem))
     return problem if seasonal else replace(problem, period=None)
 
 
@@ -104,6 +104,8 @@ def require_control(problem: Problem, values: Values) -> None:
 
 def averaged(problem: Problem, values: Values, digits: int) -> mp.mpf | None:
     """The answer once each coefficient is replaced by its mean over the period, if that model has one."""
+    if not has_means(problem):
+        return None
     try:
         estimate = solve(*_with_means(problem, values, digits), digits=digits)
     except (ModelError, PrecisionError):
@@ -111,22 +113,31 @@ def averaged(problem: Problem, values: Values, digits: int) -> mp.mpf | None:
     return estimate.value if estimate.digits >= digits else None
 
 
+def has_means(problem: Problem) -> bool:
+    """Whether no pulse has a size that is known only as a function of time."""
+    sizes = [term.coefficient for term in problem.terms if term.pulse is not None]
+    return not reads_state(problem.state, sizes) and not any(size.has(TIME) for size in sizes)
+
+
 def mean_problem(problem: Problem, mean: Callable[[sp.Expr], sp.Expr]) -> Problem:
-    """The problem with the mean of each coefficient. The steps of discrete time are folded into one."""
+    """The problem with the mean of each coefficient. The steps of discrete time are folded into one.
+
+    A pulse is spread over the period as a rate. That is its mean only where `has_means`.
+    """
     names = tuple(dict.fromkeys(problem.names))
     count, steps = len(names), problem.size // len(names)
 
     def folded(term: Term) -> Term:
-        return replace(
-            term, row=term.row % count, column=term.column % count, coefficient=mean(term.coefficient) / steps
-        )
+        coefficient = mean(term.coefficient) / (steps if term.pulse is None else term.pulse.period)
+        return replace(term, row=term.row % count, column=term.column % count, coefficient=coefficient, pulse=None)
 
     gains, moves = (tuple(map(folded, terms)) for terms in (problem.gains, problem.moves))
     return replace(problem, names=names, gains=gains, moves=moves, period=None, state=None)
 
 
 def _with_means(problem: Problem, values: Values, digits: int) -> tuple[Problem, Values]:
-    exact = {e: None if reads_state(problem.state, [e]) else harmonics(e, problem.period) for e in distinct(problem)}
+    seasons = (season for season in distinct(problem) if season not in problem.pulses)
+    exact = {e: None if reads_state(problem.state, [e]) else harmonics(e, problem.period) for e in seasons}
     known = {e: waves[0] for e, waves in exact.items() if waves is not None and not waves[0].has(sp.I)}
     for coefficient, ball in (means(problem, values, digits + 2) if len(known) < len(exact) else {}).items():
         if coefficient not in known and not ball.contains(0) and accurate_digits(ball) < digits:

@@ -7,6 +7,7 @@ those of a ball that holds the answer. No Laplace transform and no harmonic ente
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import mpmath as mp
 import numpy as np
@@ -24,7 +25,7 @@ from seasonal_symbolic.solvers.estimate import Estimate
 from seasonal_symbolic.solvers.floquet_root import LEFT, Guess, Point, search, zero_near
 from seasonal_symbolic.solvers.monodromy import Flow, precision
 
-ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION})
+ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.JUMP})
 MAX_LOST_DIGITS = 200
 """The most digits that are added to make up for cancellation."""
 
@@ -47,6 +48,8 @@ def solve(problem: Problem, values: Values, *, digits: int, size: int | None = N
     if equations is None:
         cause = f"the Floquet method does not apply: {obstacle(problem, values)}"
         raise ModelError(cause, key="method", remedy="Choose another method.")
+    if size is not None and problem.pulses:
+        raise ModelError("equal steps would move the pulses", key="size", remedy="Leave the size out.")
     size = None if size is None else check_count(size, "size", 1, MAX_STEPS)
     exponents = Exponents(equations, values, size=size)
     ball = _growth_rate(exponents, digits + 2) if problem.growth else reproduction(exponents, digits + 2)
@@ -128,8 +131,8 @@ def _first_guess(rough: Flow) -> Guess:
     with working(precision(_COARSE_DIGITS)):
         count = _COARSE_STEPS // (1 + rough.problem.size // 12)
         exact = len(rough.steps) <= count and not any(step.degree for step in rough.steps)
-        steps = rough.steps if exact else rough.averaged(count).steps
-        coarse = Flow(rough.problem, [step.midpoints() for step in steps], _COARSE_DIGITS)
+        steps = rough.steps if exact or rough.pulses else rough.averaged(count).steps
+        coarse = replace(rough, steps=[step.midpoints() for step in steps], digits=_COARSE_DIGITS)
         _, guess = search(lambda guess: coarse.exponent(guess.place.exp()), Guess(arb(0), arb(1)), 6)
     return guess._replace(known=6 if exact else 4)
 

@@ -5,8 +5,8 @@ If |A| <= M entry by entry, Gronwall's inequality gives |Y - P| <= exp(M) sup|A 
 entries keep their relative accuracy. Except in a proof, stiff steps go by `doubling`.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import pairwise
 from math import ceil, inf, log2, log10
@@ -15,10 +15,11 @@ from operator import add, mul, truediv
 import sympy as sp
 from flint import arb, arb_mat, ctx
 
-from seasonal_symbolic.errors import ModelError
-from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import working, working_digits
-from seasonal_symbolic.problem.coefficients import segments
+from seasonal_symbolic.numerics.program import compiled
+from seasonal_symbolic.problem.coefficients import distinct, segments
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.seasons import taylor
 from seasonal_symbolic.seasons.taylor import Step, TooMuchWork
@@ -51,7 +52,7 @@ def _reach(digits: int) -> float:
 
 
 def _distinct(problem: Problem) -> dict[sp.Expr, int]:
-    return {e: index for index, e in enumerate(dict.fromkeys(term.coefficient for term in problem.terms))}
+    return {e: index for index, e in enumerate(distinct(problem))}
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Flow:
     steps: Sequence[Step]
     digits: int
     proof: bool = False
+    pulses: Mapping[sp.Expr, int] = field(default_factory=dict)
+    """For each pulse, the step at whose end it comes."""
 
     def __post_init__(self) -> None:
         if self.proof and (step := next((step for step in self.steps if not step.proved), None)):
@@ -80,7 +83,9 @@ class Flow:
             for step in taylor.steps(parts, _step_digits(digits), proof=proof):
                 count = ceil(_PARTS * float(step.width / parts[-1].end)) if step.degree > taylor.EXACT_DEGREE else 1
                 steps += step.split(count, _step_digits(digits)) if count > 1 else [step]
-        return Flow(problem, steps, digits, proof)
+            times = compiled(*(pulse.time for pulse in problem.pulses)).balls(ball_values(values))
+            pulses = {pulse: _ending(steps, time) for pulse, time in zip(problem.pulses, times, strict=True)}
+        return Flow(problem, steps, digits, proof, pulses)
 
     @property
     def period(self) -> arb:
@@ -105,16 +110,20 @@ class Flow:
         """
         with working(precision(self.digits)):
             system = _System(self, weight)
-            matrix = system.across(self.steps)
-            projection = _dominant_power(matrix)
+            matrix = system.whole()
+            projection = _dominant_power(_aperiodic(matrix) if self.pulses else matrix)
             if not self.proof:
                 return ((matrix * projection).trace() / projection.trace()).log()
             trial = (projection * system.ones).mid()
+            if self.pulses:
+                return _bounds_with_zeros(matrix, trial, arb(10) ** -(self.digits + 2)).log()
             pairs = zip((matrix * trial).entries(), trial.entries(), strict=True)
             return reduce(arb.union, ((image / x).log() if x > 0 else arb.nan() for image, x in pairs))
 
     def modes(self, weight: arb, phases: Sequence[arb]) -> tuple[list[list[arb]], list[list[arb]]]:
         """The dominant solutions of the system and of its adjoint, less their growth, at fractions of the period."""
+        if self.pulses:
+            raise PrecisionError("the rates are too fast for the eigenfunction of a model with pulses")
         with working(precision(self.digits)):
             system, marks = _System(self, weight), [arb(0), *phases, arb(1)]
             factors = [system.across(group).mid() for group in taylor.between(self.steps, marks)]
@@ -133,6 +142,13 @@ class Flow:
             )
 
 
+def _ending(steps: Sequence[Step], time: arb) -> int:
+    """The step that ends at this time, or at a whole number of periods from it."""
+    period = steps[-1].start + steps[-1].width
+    distances = [abs(((step.start + step.width - time) / period).sin_pi()).mid() for step in steps]
+    return distances.index(min(distances))
+
+
 class _System:
     """A flow at one weight, balanced by a diagonal similarity."""
 
@@ -142,7 +158,12 @@ class _System:
         factors = [weight] * len(problem.gains) + [arb(1)] * len(problem.moves)
         entries = [(t.row, t.column, index[t.coefficient], f) for t, f in zip(problem.terms, factors, strict=True)]
         self.scales = scales = self._balance(entries)
-        self.entries = [(i, j, k, factor * arb(2) ** (scales[j] - scales[i])) for i, j, k, factor in entries]
+        scaled = [(i, j, k, factor * arb(2) ** (scales[j] - scales[i])) for i, j, k, factor in entries]
+        self.entries: list[tuple[int, int, int, arb]] = []
+        self.jumps: dict[int, list[tuple[int, int, int, arb]]] = {}
+        """By step, the entries of the pulses at its end."""
+        for term, entry in zip(problem.terms, scaled, strict=True):
+            (self.entries if term.pulse is None else self.jumps.setdefault(flow.pulses[term.pulse], [])).append(entry)
         self.identity = arb_mat([[int(i == j) for j in range(self.size)] for i in range(self.size)])
         varies = {k for step in flow.steps for k, p in enumerate(step.polynomials) if p.degree() > 0}
         rows = sorted({i for i, _, k, _ in entries if k in varies})
@@ -226,6 +247,16 @@ class _System:
         if self.spent > 2 * MAX_WORK:
             raise TooMuchWork(_TOO_MUCH)
 
+    def whole(self) -> arb_mat:
+        """Through the period, with the matrix of each pulse between the propagators."""
+        steps, matrix, done = self.flow.steps, self.identity, 0
+        for last, entries in sorted(self.jumps.items()):
+            jump, step = arb_mat(self.identity), steps[last]
+            for row, column, index, factor in entries:
+                jump[row, column] += (step.polynomials[index](arb(1)) + arb(0, step.errors[index])) * factor
+            matrix, done = jump * self.across(steps[done : last + 1]) * matrix, last + 1
+        return self.across(steps[done:]) * matrix if done else self.across(steps)
+
     def across(self, steps: Sequence[Step]) -> arb_mat:
         factors = (factor for step in steps for factor in self.propagators(step))
         return reduce(lambda product, factor: factor * product, factors, self.identity)
@@ -285,6 +316,23 @@ def _convolved(matrices: list[arb_mat], terms: list[arb_mat]) -> arb_mat:
 def _around(matrix: arb_mat) -> arb_mat:
     """Balls round zero that hold every matrix whose entries are no larger in size."""
     return matrix * arb(0, 1)
+
+
+def _aperiodic(matrix: arb_mat) -> arb_mat:
+    """Pulses that move whole classes on can give several eigenvalues of the largest size. A shift leaves one."""
+    size = max(map(abs, (matrix.mid() ** 64).mid().entries())).root(64).mid()
+    return matrix + size * matrix**0
+
+
+def _bounds_with_zeros(matrix: arb_mat, trial: arb_mat, small: arb) -> arb:
+    """On the spectral radius, where pulses may leave a compartment empty. Only the upper needs a positive vector."""
+    least = (max(trial.entries()) * small).mid()
+    ratios = []
+    for floor in (arb(0), least):
+        vector = [x if x > least else floor for x in trial.entries()]
+        images = (matrix * arb_mat(len(vector), 1, vector)).entries()
+        ratios.append([image / x for image, x in zip(images, vector, strict=True) if x > 0] or [arb.nan()])
+    return reduce(arb.min, ratios[0]).union(reduce(arb.max, ratios[1]))
 
 
 def _dominant_power(matrix: arb_mat) -> arb_mat:

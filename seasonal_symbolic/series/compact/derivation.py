@@ -30,7 +30,7 @@ from seasonal_symbolic.series.expansion import Expansion
 from seasonal_symbolic.series.formula import Exact, chosen, parameters, symbolic_blocks
 from seasonal_symbolic.series.pencil import Response, resting
 from seasonal_symbolic.series.recursion import Recursion, raised
-from seasonal_symbolic.series.scope import frequency, is_discrete, no_series, seasons
+from seasonal_symbolic.series.scope import frequency, is_discrete, is_pulsed, no_series, seasons
 from seasonal_symbolic.series.shapes import aligned
 
 _LONGEST_IN_SCALARS = 1000
@@ -52,7 +52,7 @@ def compact_series(problem: Problem, name: str, order: int, values: Values, word
 
 
 def _compact_series(problem: Problem, name: str, order: int, values: Values, words: Words) -> Exact:
-    blocks = symbolic_blocks(problem)
+    blocks = [] if any(map(is_pulsed, problem.blocks())) else symbolic_blocks(problem)
     if not blocks or any(map(is_discrete, blocks)):
         raise NoFormula("there is no harmonic to keep whole")
     constant = problem.amplitude is None or not any(s.has(problem.amplitude) for b in blocks for s in seasons(b))

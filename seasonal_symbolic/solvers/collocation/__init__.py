@@ -19,7 +19,7 @@ from seasonal_symbolic.solvers.collocation import doubles
 from seasonal_symbolic.solvers.collocation.digits import refined
 from seasonal_symbolic.solvers.estimate import Estimate, largest
 
-ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION})
+ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.JUMP})
 obstacle = without_equations
 
 

@@ -12,10 +12,11 @@ from flint import arb
 
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.integration import radau
-from seasonal_symbolic.integration.products import periodic, solved
+from seasonal_symbolic.integration.products import applied, periodic, solved
 from seasonal_symbolic.numerics.precision import agreeing_digits, working
 from seasonal_symbolic.problem.coefficients import Coefficients
 from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.problem.pulses import changes
 from seasonal_symbolic.seasons.mesh import Mesh
 from seasonal_symbolic.seasons.switches import balls_of
 from seasonal_symbolic.solvers.collocation.doubles import Root
@@ -65,13 +66,21 @@ def _run(
         arb(1),
     )
     values = balls_of(solver.values)
+    pulses = [
+        changes(terms, block.size, heights, mesh, coefficients.points, object)
+        for terms in (block.gains, block.moves)
+        if block.pulses
+    ]
     for _ in range(radau.rounds(places)):
         slopes = values * (unknown / edges[-1]) if block.growth else np.full(values.shape, arb(0), object)
         for terms, weight in ((block.gains, 1 if block.growth else unknown.exp()), (block.moves, 1)):
-            for term in terms:
+            for term in (term for term in terms if term.pulse is None):
                 height = heights[term.coefficient] if weight == 1 else heights[term.coefficient] * weight
                 slopes[..., term.row] += values[..., term.column] * height
-        starts = np.roll(values[:, :, -1] * solver.links, 1, axis=1)
+        ends = values[:, :, -1]
+        if pulses:
+            ends = ends + ((pulses[0] * (1 if block.growth else unknown.exp()) + pulses[1]) @ ends[..., None])[..., 0]
+        starts = np.roll(ends * solver.links, 1, axis=1)
         step, change, size = solver.correction(
             radau.in_doubles(radau.exact_defects(starts, values, slopes, edges), last)
         )
@@ -100,17 +109,24 @@ class _Corrector:
         self.values, self.left = mode.values * scales[..., None], mode.left / scales
         pushed = (pencil.slopes(unknown) @ self.values[..., None])[..., 0]
         self.slope = self.steps.solve(radau.integrals(pushed, pencil.mesh.width)[..., None])
+        self.jumps, self.end_slope = mode.jumps, applied(mode.jumps, self.slope[:, :, -1])
+        if pencil.pulses and not pencil.problem.growth:
+            self.end_slope = self.end_slope + np.exp(unknown[0]) * pencil.pulses[0] @ self.values[:, :, -1, :, None]
         self.projection = mode.right[:, 0, :, None] * (self.left / self.links)[:, -1, None, :]
 
     def correction(self, defects: np.ndarray) -> tuple[float, np.ndarray, float]:
         """The changes in the unknown and in the values, and their relative size."""
         forced = self.steps.solve(-defects[..., None])
-        step = -(self.left * forced[:, :, -1, :, 0]).sum() / (self.left * self.slope[:, :, -1, :, 0]).sum()
+        ends = applied(self.jumps, forced[:, :, -1])
+        step = -(self.left * ends[..., 0]).sum() / (self.left * self.end_slope[..., 0]).sum()
         forced, links = forced + step * self.slope, self.links[..., None]
 
         def close(monodromy: np.ndarray, end: np.ndarray) -> np.ndarray:
             return solved(np.eye(end.shape[1]) - monodromy + self.projection, end)
 
-        starts = periodic(self.steps.propagators * links, forced[:, :, -1] * links, close)
+        starts = periodic(
+            applied(self.jumps, self.steps.propagators) * links, (ends + step * self.end_slope) * links, close
+        )
         change = (self.steps.stages @ starts[:, :, None] + forced)[..., 0]
-        return float(step), change, float(np.maximum(abs(step), (abs(change[:, :, -1]) * abs(self.left)).max()))
+        ends = applied(self.jumps, change[:, :, -1, :, None])[..., 0]
+        return float(step), change, float(np.maximum(abs(step), (abs(ends) * abs(self.left)).max()))

@@ -30,6 +30,7 @@ def sample(
                 pencil = Pencil(problem, coefficients, mesh, NODES + 2 + 2 * second, disturbed=second)
                 runs.append(_logarithms(pencil, pencil.root(root.unknown, root.slope, 1e-15)[0], times, adjoint))
             errors = 2 * abs(runs[-1] - runs[-2]) + 1e-15 * (mesh.width.size + abs(runs[-1]))
+            errors[np.isneginf(runs[-1]) & np.isneginf(runs[-2]) & bool(problem.pulses)] = 0  # A pulse has emptied it.
             room = 2 * mesh.width.size <= MAX_PANELS and radau.fits(2 * mesh.width.size, NODES + 4, problem.size)
             if (errors < 10.0**-digits).all() or not room:
                 break

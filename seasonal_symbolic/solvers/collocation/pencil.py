@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from seasonal_symbolic.integration import radau
-from seasonal_symbolic.integration.products import Product, exponentials, finite, perron, rightmost, solved
+from seasonal_symbolic.integration.products import Product, applied, exponentials, finite, perron, rightmost, solved
 from seasonal_symbolic.problem.coefficients import Coefficients
 from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.problem.pulses import changes
 from seasonal_symbolic.seasons.mesh import Mesh
 
 _ROUNDING = 4e-16
+_NEGATIVE = 1e-14
 _SECANT_STEPS = 60
 _FARTHEST = 600
 
@@ -31,8 +33,22 @@ class Pencil:
         heights, self.state = coefficients.on(mesh, nodes, disturbed)
         self.gains, self.moves = np.zeros((2, *mesh.width.shape, nodes, problem.size, problem.size))
         for matrices, terms in ((self.gains, problem.gains), (self.moves, problem.moves)):
-            for term in terms:
+            for term in (term for term in terms if term.pulse is None):
                 matrices[..., term.row, term.column] += heights[term.coefficient]
+        self.pulses = [
+            changes(terms, problem.size, heights, mesh, coefficients.points)
+            for terms in (problem.gains, problem.moves)
+            if problem.pulses
+        ]
+        """What the gains and the moves add at the panels' ends, if there are pulses."""
+
+    def jumps(self, unknown: np.ndarray, rows: Any = slice(None)) -> np.ndarray | None:
+        """The matrices of the pulses at the panels' ends. They are NaN where a pulse leaves a negative amount."""
+        if not self.pulses:
+            return None
+        new, kept = self.pulses[0][rows], np.eye(self.problem.size) + self.pulses[1][rows]
+        weight = 1 if self.problem.growth else np.exp(unknown).reshape(-1, 1, 1, 1)
+        return np.where(kept < -_NEGATIVE, np.nan, kept) + weight * new
 
     def rates(self, unknown: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
         if self.problem.growth:
@@ -51,6 +67,8 @@ class Pencil:
         """From the time-averaged model: a first unknown, the exponent's slope there, and the components' sizes."""
         weights = self.mesh.width[..., None] * radau.rule(self.nodes)[1][-1]
         gains, moves = (finite(np.einsum("pkn,pknij->pij", weights, each)) for each in (self.gains, self.moves))
+        if self.pulses:
+            gains, moves = gains + finite(self.pulses[0].sum(axis=1)), moves + finite(self.pulses[1].sum(axis=1))
         if self.problem.growth:
             growth, vector = perron(gains + moves)
             unknown, slope = -growth, np.ones(len(growth))
@@ -64,11 +82,13 @@ class Pencil:
     def exponent(self, unknown: np.ndarray, rows: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """The logarithm of the spectral radius at these points, and its rounding error."""
         rates, width, units = self.rates(unknown, rows), self.mesh.width[rows], self.averaged[2][rows]
+        jumps = self.jumps(unknown, rows)
         if self.nodes > 1:
-            product = Product(radau.Steps(rates, width, units).propagators)
+            product = Product(applied(jumps, radau.Steps(rates, width, units).propagators))
             return product.exponent(), _ROUNDING * (2 + (width > 0).sum(axis=1))
         balanced = rates[:, :, 0] * (width[..., None, None] * units[:, :, None] / units[..., None])
         steps, logarithms, norms = exponentials(balanced)
+        steps = steps if jumps is None else (jumps * units[:, :, None] / units[..., None]) @ steps
         return Product(steps, logarithms).exponent(), _ROUNDING * (2 + norms).sum(axis=1)
 
     def growth_parts(self, unknown: np.ndarray) -> np.ndarray:
@@ -111,17 +131,19 @@ class Pencil:
 class Mode:
     """The dominant solution y of a pencil at its root, and that of the adjoint, z, with z . y = 1.
 
-    Each panel has its own scale: `right` is y at its start, with the largest entry 1, and `left` is z at its end.
+    Each panel has its own scale: `right` is y at its start, with the largest entry 1, and `left` is z at its end,
+    after any pulse there.
     """
 
     def __init__(self, pencil: Pencil, unknown: np.ndarray) -> None:
         self.steps = radau.Steps(pencil.rates(unknown), pencil.mesh.width, pencil.averaged[2])
-        propagators = self.steps.propagators
+        self.jumps = pencil.jumps(unknown)
+        propagators = applied(self.jumps, self.steps.propagators)
         right = Product(propagators).dominant()
         self.right = right / abs(right).max(axis=-1, keepdims=True)
         self.values = (self.steps.stages @ self.right[:, :, None, :, None])[..., 0]
         """y at the nodes."""
-        ends = self.values[:, :, -1]
+        ends = applied(self.jumps, self.values[:, :, -1, :, None])[..., 0]
         left = Product(np.swapaxes(propagators, -1, -2)[:, ::-1]).dominant()[:, ::-1]
         self.left = left / (left * ends).sum(axis=-1, keepdims=True)
         self.growth = abs(ends).max(axis=-1)
@@ -129,5 +151,6 @@ class Mode:
 
     def errors(self) -> np.ndarray:
         """What each panel's polynomial misses of y, weighted by what each component adds to later growth."""
-        weights = np.maximum(abs(self.left), np.roll(abs(self.left) * self.growth[..., None], 1, axis=1))
+        before = self.left if self.jumps is None else (self.left[:, :, None] @ self.jumps)[:, :, 0]
+        weights = np.maximum(abs(before), np.roll(abs(self.left) * self.growth[..., None], 1, axis=1))
         return np.nan_to_num((radau.tails(self.right, self.values) * weights).sum(axis=-1), nan=1, posinf=1)

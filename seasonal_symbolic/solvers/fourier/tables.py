@@ -33,13 +33,13 @@ def degree(problem: Problem) -> int | None:
         return 0
     if problem.state is not None:
         return None
-    spectra = [harmonics(term.coefficient, problem.period) for term in problem.terms]
+    spectra = [harmonics(season, problem.period) for season in distinct(problem)]
     return None if None in spectra else max((max(spectrum) for spectrum in spectra if spectrum), default=0)
 
 
 def is_switched(problem: Problem) -> bool:
     """Whether a coefficient, or the disease-free state's equations, may have a jump or a kink."""
-    forcings = [term.coefficient for term in problem.terms]
+    forcings = list(distinct(problem))
     forcings += problem.state.derivatives.values() if problem.state else []
     return not all(map(is_smooth, forcings))
 
