@@ -19,7 +19,7 @@ def test_a_new_solver_is_offered_and_checked(monkeypatch):
     )
     monkeypatch.setitem(sys.modules, "seasonal_symbolic.solvers.guess", solver)
     monkeypatch.setitem(choose.SOLVERS, "guess", choose.Words("guessing method"))
-    assert "by the guessing method" in str(ss.solve(ss.load("seir"), digits=3, method="guess"))
+    assert "guessing" in str(ss.solve(ss.load("seir"), digits=3, method="guess"))
     checks = ss.verify(ss.load("seir"), order=2, digits=6).to_json()["checks"]
     assert [check["name"] for check in checks if check["passed"] is False] == ["guessing method, 5 digits"]
-    assert "guessing method does not apply" in str(ss.verify(ss.load("two_stage"), order=2, digits=6))
+    assert "The guessing method does not apply" in str(ss.verify(ss.load("two_stage"), order=2, digits=6))

@@ -1,6 +1,7 @@
 """The solvers against each other."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from seasonal_symbolic.checks.check import Check
@@ -18,6 +19,7 @@ MAX_SECOND_DIGITS = 100
 
 _MOST_PANELS = {"fourier": 100, "floquet": 300}
 """Beside collocation and the grid, these are run only on a season that is resolved on so many panels."""
+_FEW_DIGITS = 10
 _ROUGH_FOURIER_DIGITS = 6
 _MOST_COLLOCATION_DIGITS = 30
 _GUARD_DIGITS = 2
@@ -55,7 +57,7 @@ def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
         if cause := choose.obstacle(problem, values, method):
             notes.append(f"The {name} does not apply: {cause}.")
             continue
-        if method in late and len(found) > 1 and _is_slow(problem, values, method):
+        if method in late and len(found) > 1 and _is_slow(problem, values, method, found.values()):
             notes.append(f"The {name} is left out: it would be slow on a season with so much detail.")
             continue
         try:
@@ -71,10 +73,12 @@ def check_methods(problem: Problem, values: Values, digits: int) -> Agreement:
     return Agreement(ranked[0], checks[0].digits or 0 if checks[0].passed else 0, checks, tuple(notes))
 
 
-def _is_slow(problem: Problem, values: Values, method: str) -> bool:
+def _is_slow(problem: Problem, values: Values, method: str, found: Iterable[Estimate]) -> bool:
+    """The Floquet method is worth a longer wait while few digits are confirmed."""
+    patience = 4 if method == "floquet" and min(estimate.digits for estimate in found) < _FEW_DIGITS else 1
     season = season_of(problem, values)
     panels = season.mesh.width.size * (1 if season.stepwise or method == "fourier" else 4)
-    return panels > _MOST_PANELS[method] or method == "fourier" and is_switched(problem) and problem.size > 2
+    return panels > patience * _MOST_PANELS[method] or method == "fourier" and is_switched(problem) and problem.size > 2
 
 
 def _shared(problem: Problem) -> list[str]:

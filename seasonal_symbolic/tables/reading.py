@@ -1,6 +1,7 @@
 """Data as a periodic function of a model's time, with a summary and a plot of what was read."""
 
 import math
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -81,8 +82,9 @@ class Reading:
         return self.summary()
 
     def plot(self, path: Any = None, *, ax: Any = None) -> Any:
-        """Draw the data and the curve that is used, in a file, on axes or in a new figure. Gives the axes."""
-        return plot_readings([self], ax if path is None else path)
+        """Draw the data and the curve that is used, in a file, or else on axes, which are returned."""
+        axes = plot_readings([self], ax if path is None else path)
+        return None if isinstance(path, str | os.PathLike) else axes
 
     def _title(self) -> str | None:
         notes = [f"{self.name}: the points are the counts times the death rate"] * (self._data.shape == "emergence")

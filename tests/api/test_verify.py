@@ -40,7 +40,7 @@ def quick(monkeypatch):
 def test_every_example_passes_every_check(name, quick):
     found = ss.verify(ss.load(name)).to_json()
     assert [check for check in found["checks"] if check["passed"] is not True] == []
-    least = 4 if name == "mass_treatment" else 5  # It has no series.
+    least = 4 if name in ("mass_treatment", "thermal") else 5  # These have no series.
     assert (
         found["passed"] and len(found["checks"]) >= least and found["digits"] == 15 and found["confirmed_digits"] >= 11
     )
