@@ -99,7 +99,8 @@ class Linearised:
         size, times = len(system.names), mesh.times(radau.rule(values.shape[2])[0])
         moving = {x: Dual(value, {k: 1.0}) for k, (x, value) in enumerate(system.named(values).items())}
         environment = system.program.environment(mesh, points, times) | moving
-        rates = list(map(as_dual, system.program.program.run(environment, DUALS)))
+        jitter = points.jitter and np.random.default_rng(0)  # The same in every step of Newton's method.
+        rates = list(map(as_dual, system.program.program.run(environment, DUALS, jitter)))
         self.slopes = jittered(np.moveaxis(stacked([rate.value for rate in rates], times.shape), 0, -1), points.jitter)
         entries = stacked([rate.slopes.get(k, 0) for rate in rates for k in range(size)], times.shape)
         self.jacobian = np.nan_to_num(np.moveaxis(entries, 0, -1).reshape(*values.shape, size), posinf=0, neginf=0)

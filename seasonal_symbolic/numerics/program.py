@@ -64,6 +64,8 @@ class Program:
         """The values in an arithmetic of arrays."""
 
         def disturbed(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return type(value)(disturbed(value[0]), *value[1:])  # A dual number keeps its slopes.
             return value * (1 + jitter.uniform(-_JITTER, _JITTER)) if jitter else value
 
         with np.errstate(all="ignore"):

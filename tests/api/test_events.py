@@ -133,3 +133,8 @@ def test_dynamics(seed):
     date = event.date - 0.04
     chance = ss.extinction(model, introduce={"H": 1}, at=date).value
     assert float(chance) == pytest.approx(event.follow(backwards, [0], 8, date)[0], rel=1e-7)
+
+
+def test_numbers_that_cancel_in_the_disease_free_equations_cost_no_digit():
+    _, place, model = drawn(107)
+    assert ss.sweep(model, {"eps": [1, 3]}).values == pytest.approx([r0(place, 1), r0(place, 3)], rel=1e-10)

@@ -59,7 +59,7 @@ class _Run:
         program, width = unrolled(*expressions), self.mesh.width[..., None]
         environment = program.environment(self.mesh, self.points, None) | self.moving | {TIME: self.time} | state
         found = []
-        for value, slopes in map(as_dual, program.program.run(environment, STRICT_DUALS)):
+        for value, slopes in map(as_dual, program.program.run(environment, STRICT_DUALS, self.points.jitter)):
             found.append({name: width * slope for name, slope in slopes.items()})
             found[-1] |= {name: found[-1].get(name, 0) + row * value for name, row in self.stretch.items()}
         return found
