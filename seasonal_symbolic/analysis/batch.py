@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.integration.orbit import Orbit
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.points import Points, groups
 from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, to_rational
 from seasonal_symbolic.problem import validate
@@ -41,7 +42,7 @@ def answers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The answer at each point, and that of the time-averaged model."""
     problem, averaged = choose.settled(problem, points.fixed), np.full(points.count, np.nan)
-    if digits > DOUBLE_DIGITS:
+    if digits > DOUBLE_DIGITS or any(lag.has(TIME) for lag in problem.written_lags):
         return averaged, averaged
     with np.errstate(all="ignore"):
         values, means = _answers(problem, points, digits, search)

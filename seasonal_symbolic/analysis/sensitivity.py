@@ -55,7 +55,7 @@ def _by_adjoint(question: Question, symbols: Sequence[sp.Symbol], digits: int, c
         t.action in collocation.ACTIONS for t in problem.terms
     ):
         return {}
-    if problem.pulses or problem.state and problem.state.system(problem.period).jumps:
+    if problem.pulses or problem.written_lags or problem.state and problem.state.system(problem.period).jumps:
         return {}
     points, equations = Points.of(values), as_differential(problem, values)
     directions = _directions(question, symbols, points)

@@ -126,6 +126,9 @@ def extinction(
     """
     with located(file=model.source):
         infected, values = equations_of(model).infected, model.require_values()
+        if equations_of(model).delayed:
+            remedy = "Write each delay as a chain of stages, with [erlang]."
+            raise ModelError("the chance of extinction is not given for equations with a delay", remedy=remedy)
         counts, stated = _counts(model, introduce), _stated(model, births, moves)
         if at is None:
             at = 0 if (period := inputs.period(model)) is None else np.linspace(0, period, CURVE_DATES)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
-from seasonal_symbolic.language.nodes import AGE, TIME, Impulse
+from seasonal_symbolic.language.nodes import AGE, TIME, Impulse, as_written
 from seasonal_symbolic.language.words import Words, long_levels
 from seasonal_symbolic.linearisation import linearise as operator
 from seasonal_symbolic.linearisation.pulses import new_infections
@@ -56,6 +56,8 @@ class LinearModel(Displayed):
     _blocks: tuple[Block, ...] = ()
     pulses: Mapping[sp.Expr, Mapping[str, sp.ImmutableMatrix]] | None = None
     """By the time of each pulse that acts on the infected, the matrices "J" and "N": y becomes (J + N) y."""
+    delays: Mapping[sp.Expr, Mapping[str, sp.ImmutableMatrix]] | None = None
+    """By each delay, the matrices "F" and "V" of the terms that read the infected so much earlier."""
 
     def blocks(self) -> list[Block]:
         return list(self._blocks)
@@ -131,27 +133,29 @@ def _letters(problem: Problem) -> tuple[str, str]:
 def _from_equations(model: Model, problem: Problem) -> LinearModel:
     linear, types = operator.linearise(model), problem.names
     y, (new, moves) = free_name(problem.reserved, "y", "z", "infected"), _letters(problem)
-    lead = f"Near that state the infected {y} = ({', '.join(types)}) obey d{y}/dt = ({new} - {moves}) {y}, with"
-    F, V = map(Words(long_levels(linear.disease_free)).folded, (linear.F, linear.V))
-    blocks: tuple[Block, ...] = (*_assumptions(model, None), lead, *_shown(new, F, types), *_shown(moves, V, types))
-    state = dict(linear.disease_free), {x: _with_deltas(rate) for x, rate in linear.uninfected.following.items()}
+    lead = f"Near that state the infected {y} = ({', '.join(types)}) obey d{y}/dt = ({new} - {moves}) {y}"
+    blocks: tuple[Block, ...] = ()
+    for k, (lag, *pair) in enumerate([(0, linear.F, linear.V), *linear.delayed]):
+        index, (F, V) = f"_{k}" * bool(k), map(Words(long_levels(linear.disease_free)).folded, pair)
+        lead += f" + ({new}{index} - {moves}{index}) {y}({plain(TIME - lag)})" if k else ""
+        blocks += (*_shown(new + index, F, types), *_shown(moves + index, V, types))
+    blocks = (*_assumptions(model, None), f"{lead}, with", *blocks)
+    state = dict(linear.disease_free), {x: as_written(rate) for x, rate in linear.uninfected.following.items()}
+    delays = {lag: {"F": f, "V": v} for lag, f, v in linear.delayed} or None
+    new_ones = {x: as_written(gain) for x, gain in linear.new_infections.items()}
     pulses = {pulse.time: _jump(problem, pulse) for pulse in problem.pulses}
     J, N = free_name(problem.reserved, "J", "kept"), free_name(problem.reserved, "N", "M", "new")
     for time, (kept, born) in pulses.items():
         lead = f"At t = {plain(time)} in each period {y} becomes ({J} + {N}) {y}, where {N} holds the new infections:"
         blocks += (lead, *_shown(J, kept, types), *_shown(N, born, types))
     matrices = {time: {"J": kept, "N": new} for time, (kept, new) in pulses.items()} or None
-    return LinearModel(types, *state, dict(linear.new_infections), linear.F, linear.V, pulses=matrices, _blocks=blocks)
+    return LinearModel(types, *state, new_ones, linear.F, linear.V, pulses=matrices, delays=delays, _blocks=blocks)
 
 
 def _jump(problem: Problem, pulse: Impulse) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
     own = (tuple(term for term in terms if term.pulse == pulse) for terms in (problem.moves, problem.gains))
     change, new = (_matrix(problem, terms, lambda term: term.coefficient) for terms in own)
     return sp.ImmutableMatrix.eye(problem.size) + change, new
-
-
-def _with_deltas(rate: sp.Expr) -> sp.Expr:
-    return rate.xreplace({pulse: sp.Function("delta")(TIME - pulse.time) for pulse in rate.atoms(Impulse)})
 
 
 def _from_steps(model: Model, problem: Problem) -> LinearModel:
@@ -227,7 +231,7 @@ def _assumptions(model: Model, most: int | None) -> list[Block]:
         blocks += ["Disease-free state:", *_first(lines, most)]
     if following := linear.uninfected.following:
         kind = "periodic solution" if model.period is not None else "equilibrium"
-        lines = [Equation(sp.Derivative(x, TIME, evaluate=False), _with_deltas(rate)) for x, rate in following.items()]
+        lines = [Equation(sp.Derivative(x, TIME, evaluate=False), as_written(rate)) for x, rate in following.items()]
         blocks += [f"Without infection, these take the stable {kind} of their equations:", *_first(lines, most)]
     blocks += split(model.structure, linear.new_infections, most)
     for key, pulse in {pulse.key: pulse for pulse in model.structure.pulses}.items():
@@ -238,7 +242,7 @@ def _assumptions(model: Model, most: int | None) -> list[Block]:
 
 def split(equations: Equations, new: Mapping[sp.Symbol, sp.Expr], most: int | None) -> list[Block]:
     origin = "as stated" if equations.new_infections else "the nonlinear gains"
-    lines = [Equation(sp.Function("new")(x), _with_deltas(incidence)) for x, incidence in new.items()]
+    lines = [Equation(sp.Function("new")(x), as_written(incidence)) for x, incidence in new.items()]
     return [f"New infections ({origin}), by the compartment that they enter:", *_first(lines, most)] if lines else []
 
 

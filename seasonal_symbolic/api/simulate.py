@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import sympy as sp
 from seasonal_symbolic.api.epidemics import FinalSizes, Simulation
 from seasonal_symbolic.dynamics import endemic, inputs
 from seasonal_symbolic.dynamics.course import Course, course
+from seasonal_symbolic.dynamics.delays import DelayedEpidemic
 from seasonal_symbolic.dynamics.epidemic import Epidemic
 from seasonal_symbolic.dynamics.final_size import Ending, Outlook
 from seasonal_symbolic.dynamics.scaled import TOLERANCES, vouched
@@ -36,13 +38,15 @@ def simulate(
     until: Any = None,
     points: int = 501,
     orbit: bool = False,
+    history: Mapping[Any, Any] | None = None,
 ) -> Simulation | FinalSizes:
     """Follow a model of equations from the state `initial` at the date `at`, and find its final size.
 
     Compartments that `initial` leaves out start at the disease-free state. The course is given at `points` even times
     up to `until`, which is by default the end of the epidemic, or ten periods if it has none. With `orbit`, it is
     one cycle of the stable periodic orbit that the epidemic settles on. With several dates, the result is the final
-    size for each.
+    size for each. Equations with a delay give their course only. Their `history` has compartments as expressions in
+    t before the start, and is by default free of disease.
 
     >>> import seasonal_symbolic as ss
     >>> sir = ss.Model.equations(
@@ -56,10 +60,18 @@ def simulate(
         count, dates = check_count(points, "points", 2, MAX_POINTS), inputs.dates(model, at, "at")
         given, end = inputs.amounts(model, initial, "initial"), _end(model, at, dates[0], until, orbit)
         _check_rates(model)
-        epidemic = Epidemic(model)
-        if not epidemic.imported and not any(given.get(x) for x in epidemic.infected):
+        delayed = bool(equations_of(model).delayed)
+        if history and not delayed:
+            raise ModelError("the equations have no delay, so they read no history", key="history", remedy="Omit it.")
+        epidemic = DelayedEpidemic(model, history or {}) if delayed else Epidemic(model)
+        if not (epidemic.imported or history) and not any(given.get(x) for x in epidemic.infected):
             remedy = f"Give an infected compartment a positive value, as in --initial {epidemic.infected[0]}=1."
             raise ModelError("nobody is infected at the start", key="initial", remedy=remedy)
+        if isinstance(epidemic, DelayedEpidemic):
+            if orbit or inputs.is_several(at):
+                cause = "final sizes and periodic orbits are not given for equations with a delay"
+                raise ModelError(cause, key="orbit" if orbit else "at", remedy="Ask for the course from one date.")
+            return _delayed(epidemic, given, float(dates[0]), end, count)
         if inputs.is_several(at):
             return _final_sizes(epidemic, given, dates)
         start = epidemic.start(given, time := float(dates[0]))
@@ -86,6 +98,16 @@ def _end(model: Model, at: Any, start: float, until: Any, orbit: bool) -> float 
     if end - start > MAX_PERIODS * (inputs.period(model) or np.inf):
         raise ModelError(f"that is more than {MAX_PERIODS} periods", key="until", remedy="Give an earlier date.")
     return end
+
+
+def _delayed(
+    epidemic: DelayedEpidemic, given: Mapping[sp.Symbol, float], time: float, end: float | None, points: int
+) -> Simulation:
+    start = epidemic.start(given, time)
+    times = np.linspace(time, time + SPANS * epidemic.span(start, time) if end is None else end, points)
+    found = course(epidemic, [start, start], times)
+    found = replace(found, warnings=(*found.warnings, *epidemic.warnings(given)))
+    return Simulation.of(epidemic, start, found, "No final size is given for equations with a delay.")
 
 
 def _check_rates(model: Model) -> None:

@@ -134,6 +134,8 @@ def _is_mild(block: Problem, values: Values) -> bool:
 
 
 def _check_coefficients(block: Problem) -> None:
+    if any(lag.has(TIME) for lag in block.lags):
+        raise ModelError("no proof is available: a delay varies with the season", key="certify", remedy=_REMEDY)
     coefficients = [term.coefficient for term in block.terms]
     if block.state is not None and any(each.has(*block.state.derivatives) for each in coefficients):
         cause = "no proof is available: the disease-free state is known only numerically"

@@ -53,7 +53,7 @@ def is_termwise(problem: Problem, values: Values) -> bool:
 
 
 def _signed_terms(problem: Problem) -> list[tuple[bool, Term]]:
-    moves = (term for term in problem.moves if not (problem.differential and term.row == term.column))
+    moves = (term for term in problem.moves if not (problem.differential and term.row == term.column) or term.stages)
     kept = (
         replace(t, coefficient=1 + t.coefficient) for t in problem.moves if t.pulse is not None and t.row == t.column
     )

@@ -17,7 +17,7 @@ from seasonal_symbolic.checks.enclosure_signs import is_termwise
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, to_rational, working
 from seasonal_symbolic.numerics.program import compiled
-from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.solvers.floquet_root import LEFT, Point, zero_near
 from seasonal_symbolic.solvers.fourier import eigenvector
@@ -57,13 +57,19 @@ def _left(problem: Problem, values: Values, point: Point, digits: int) -> Point:
         weaker = replace(problem, gains=gains, growth=True)
     else:
         weaker = replace(problem, gains=gains + problem.moves, moves=())
-    trial = eigenvector(weaker, values, digits=digits)[1]
+    estimate, trial = eigenvector(weaker, values, digits=digits)
+    if problem.lags:
+        # `growth` does not discount a delayed term as the growth rate does. So fix the decline, and find its weight.
+        lift = tuple(Term(k, k, -to_rational(estimate.value)) for k in range(problem.size))
+        estimate, trial = eigenvector(replace(problem, moves=problem.moves + lift), values, digits=digits)
+        weight = 1 / to_rational(estimate.value)
     return Point(to_arb(weight).log(), growth(problem, values, to_arb(weight), trial))
 
 
 def growth(problem: Problem, values: Values, weight: arb, trial: Sequence[Wave], exponent: Wave = ()) -> arb:
     """A ball that holds the growth rate of a differential problem whose gains have this weight; for any other
     problem, the logarithm of the spectral radius of moves + weight * gains. NaN unless the trial is positive.
+    With delays it is the rightmost eigenvalue of that operator less d/dt, which has the growth rate's sign.
 
     In a differential problem the trial function may carry the factor exp(exponent).
     """

@@ -12,7 +12,7 @@ from seasonal_symbolic.checks.check import Check, matching_digits
 from seasonal_symbolic.errors import PrecisionError
 from seasonal_symbolic.integration.digits import polynomials
 from seasonal_symbolic.integration.rates import Rates
-from seasonal_symbolic.language.nodes import TIME, Impulse
+from seasonal_symbolic.language.nodes import TIME, Delayed, Impulse
 from seasonal_symbolic.linearisation.linearise import Linearisation
 from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.model.kinds import Equations
@@ -72,7 +72,8 @@ class _Probe:
     def __init__(self, equations: Equations, linear: Linearisation, period: sp.Expr | None, values: Values) -> None:
         self.equations, self.linear, self.random = equations, linear, random.Random(0)
         self.known = {x: value for x, value in linear.uninfected.known.items() if x in equations.derivatives}
-        self.healthy = [x for x in equations.derivatives if x not in linear.infected]
+        self.healthy = [x for x in equations.derivatives if x not in equations.infected]
+        self.earlier = {node: sp.Dummy() for node in equations.delayed}
         self.orbit = None
         with working(_INFECTED_DIGITS + _STATE_DIGITS):
             self.env = ball_values(values)
@@ -90,10 +91,22 @@ class _Probe:
             point |= zip(self.known, program.balls(point), strict=True)
         return point | {x: point[x].real.mid() for x in self.healthy}
 
-    def infected(self, point: Point) -> tuple[Point, list[arb]]:
-        """The point with a few infected, in proportions at random."""
-        few = [self.random.uniform(1, 2) * arb(10) ** -_INFECTED_DIGITS for _ in self.linear.infected]
-        return point | dict(zip(self.linear.infected, few, strict=True)), few
+    def infected(self, point: Point, filler: float) -> tuple[Point, list[arb]]:
+        """The point with a few infected, in proportions at random, and with the earlier values that are read."""
+        point = point | {x: self._few() for x in self.equations.infected}
+        for node, name in self.earlier.items():
+            if node.compartment in self.equations.infected:
+                point[name] = self._few()
+                continue
+            turns = (point[TIME] - Program([node.lag]).balls(point)[0]) / self.period
+            point[name] = self.state((turns - turns.mid().floor()) * self.period, filler)[node.compartment]
+        return point, [point[x] for x in self.linear.infected]
+
+    def _few(self) -> arb:
+        return self.random.uniform(1, 2) * arb(10) ** -_INFECTED_DIGITS
+
+    def _balls(self, expressions: Iterable[sp.Expr], point: Point) -> list[arb]:
+        return Program(expression.xreplace(self.earlier) for expression in expressions).balls(point)
 
     def residuals(self, fraction: float) -> Iterator[int]:
         """For each compartment whose equation the state settles, the digits to which it holds."""
@@ -107,9 +120,9 @@ class _Probe:
     def _residuals(self, settled: list[sp.Symbol], time: arb, filler: float) -> list[tuple[arb, arb]]:
         step = self.period * arb(10) ** -(_STATE_DIGITS // 3)
         before, now, after = (self.state(time + k * step, filler) for k in (-1, 0, 1))
-        point, found = self.infected(now)[0], []
+        point, found = self.infected(now, filler)[0], []
         for x in settled:
-            terms = Program(self.equations.terms[x]).balls(point)
+            terms = self._balls(self.equations.terms[x], point)
             scale = _size(terms) + abs(now[x]) / self.period + arb(10) ** -(_INFECTED_DIGITS // 10)
             found.append(((after[x] - before[x]) / (2 * step) - sum(terms), scale))
         return found
@@ -118,13 +131,17 @@ class _Probe:
         """For each infected compartment, the digits to which F gives its new infections and F - V its derivative."""
         linear = self.linear
         with working(_INFECTED_DIGITS + _STATE_DIGITS):
-            point, few = self.infected(self.state(self.period * fraction, 1.3))
+            point, few = self.infected(self.state(self.period * fraction, 1.3), 1.3)
             for row, x in enumerate(linear.infected):
                 gains, losses = (
                     [rate * amount for rate, amount in zip(Program(matrix[row, :]).balls(point), few, strict=True)]
                     for matrix in (linear.F, linear.V)
                 )
-                new, *terms = Program([linear.new_infections.get(x, sp.S.Zero), *self.equations.terms[x]]).balls(point)
+                for delay in linear.delayed:
+                    earlier = [Delayed(y, delay.lag) for y in linear.infected]
+                    gains += self._balls(map(sp.Mul, delay.F[row, :], earlier), point)
+                    losses += self._balls(map(sp.Mul, delay.V[row, :], earlier), point)
+                new, *terms = self._balls([linear.new_infections.get(x, sp.S.Zero), *self.equations.terms[x]], point)
                 scale = _size(gains + losses) + few[row] / self.period * 1e-6
                 yield matching_digits(new - sum(gains), scale, DIGITS)
                 yield matching_digits(sum(terms) - sum(gains) + sum(losses), scale, DIGITS)
@@ -147,7 +164,7 @@ class _Probe:
             gaps = []
             for filler in (1.3, 2.9):
                 before, after = (
-                    self.infected(self.state(phase(when, -1), filler))[0],
+                    self.infected(self.state(phase(when, -1), filler), filler)[0],
                     self.state(phase(when, 1), filler),
                 )
                 for x in self.linear.infected:

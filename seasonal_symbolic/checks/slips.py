@@ -82,7 +82,7 @@ def _seasons(expression: sp.Expr, amplitude: sp.Symbol, env: dict[sp.Symbol, Any
 
 def _other_unit(problem: Problem, env: dict[sp.Symbol, Any]) -> Iterator[str]:
     """Rates per day under a period of 1 average the seasons out, and rates per year under 365 freeze them."""
-    if problem.pulses:  # They may be what ends the stages.
+    if problem.pulses or problem.lags:  # They may be what sets the length of the stages.
         return
     rates = [-term.coefficient for term in problem.moves if term.row == term.column and problem.differential]
     for stage in (stage for term in problem.terms for stage in term.stages):

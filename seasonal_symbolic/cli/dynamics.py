@@ -32,6 +32,9 @@ def simulate(
     until: Annotated[str | None, Option(metavar="T", help="The last date.")] = None,
     points: Annotated[int, Option(metavar="N", help="The number of times in the table or the plot.")] = 501,
     orbit: Annotated[bool, Option("--orbit", help="Give the periodic orbit that it settles on.")] = False,
+    history: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="With a delay: a compartment before the start, in t.")
+    ] = None,
     output: Output = None,
     column: Annotated[list[str] | None, Option(metavar="NAME", help="Write this compartment only. Repeatable.")] = None,
     log: Annotated[bool, Option("--log", help="Plot on a logarithmic scale.")] = False,
@@ -43,7 +46,8 @@ def simulate(
     amounts = assignments(initial, "--initial", "NAME=VALUE, such as I=1")
     model = load(source, settings)
     check_output(output)
-    result = ss.simulate(model, initial=amounts, at=_dates(at), until=until, points=points, orbit=orbit)
+    past = assignments(history, "--history", "NAME=VALUE, such as I=1") if history else None
+    result = ss.simulate(model, initial=amounts, at=_dates(at), until=until, points=points, orbit=orbit, history=past)
     present(result, model, json=json, output=output, columns=column or None, log=log)
 
 

@@ -43,9 +43,12 @@ class Epidemic:
         """Whether infection arises with nobody infected. It then has no trough to be followed in logarithms."""
         counters = {sp.Dummy(): incidence for incidence in self.new_infections.values()}
         system = {**self.equations.derivatives, **counters}
-        self.scaled = Scaled(system, () if self.imported else self.infected, model.period, self.values)
+        self.scaled = self._integrator(system)
         self.counters = slice(len(self.compartments), len(system))
         self.period = self.scaled.rates.period
+
+    def _integrator(self, system: Mapping[sp.Symbol, sp.Expr]) -> Scaled:
+        return Scaled(system, () if self.imported else self.infected, self.model.period, self.values)
 
     def start(self, given: Mapping[sp.Symbol, float], time: float) -> np.ndarray:
         """The vector at a time, with the compartments that are not given at the disease-free state."""

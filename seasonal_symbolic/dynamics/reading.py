@@ -60,7 +60,7 @@ class Reading:
         self.stated = {pair: kind for pairs, kind in stated.items() for pair in pairs}
         self.warnings: list[str] = []
         self.flows, self._tangent = self.linear.flows, self.linear.flows.tangent
-        self._placer = Placer(self.linear.uninfected.known, self.flows)
+        self._placer = Placer(self.linear.uninfected, self.flows)
         self._related = {x: value for x, value in model.relations.items() if value.free_symbols}
         self._spent: dict[Event, sp.Expr] = {}
         """New infections that use up their source, each with the rate of the loss that says so."""

@@ -120,7 +120,7 @@ class Rates:
             known = ball_values(values)
             self._env = dict(zip(constants, Program(constants.values()).balls(known), strict=True))
             self._doubles = self.program.scalars([*variables, *self.seasons], self._env)
-        spans = season.spans()
+        self.season, spans = season, season.spans()
         self._ends = [(low, high) for low, high, _ in spans]
         self._longest = [0.0 if season.stepwise else shortest / 2 for _, _, shortest in spans]
         self._heights = _Heights(season, np.array([*(low for low, _ in self._ends), self._ends[-1][1]]), known)

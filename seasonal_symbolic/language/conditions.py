@@ -25,6 +25,7 @@ class Choice(Enum):
     WRAP = "whether a window wraps round the end of the period"
     LENGTH = "whether a window is shorter than the period"
     PULSE = "whether the pulses come apart and leave nothing negative"
+    DELAY = "whether a delay is negative"
     FACTOR = "the root that is the largest"
     HARMONICS = "the harmonics of a season, which are numbers"
     CHAIN = "the chain of infection that is the largest"

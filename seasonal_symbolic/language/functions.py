@@ -79,7 +79,7 @@ def _of_duration(name: str, duration: sp.Expr, age: sp.Expr) -> sp.Expr:
     if age != AGE:
         raise ModelError(
             f"{name} belongs in a stage or a kernel, with x as its second argument",
-            remedy="For a delay, add a stage density(Fixed(delay), x). In equations, use [erlang].",
+            remedy="A delay is the stage density(Fixed(delay), x). In equations, write I(t - delay) or use [erlang].",
         )
     return checked((Survival if name == "survival" else Density)(duration, age))
 
@@ -92,7 +92,7 @@ def at_time(expression: sp.Expr, time: sp.Expr) -> sp.Expr:
         return time
     arguments = [at_time(argument, time) for argument in expression.args]
     if isinstance(expression, Window):
-        return _window(*arguments[:3])
+        return expression.func(*_window(*arguments[:3]).args[:3], arguments[3])
     if isinstance(expression, Tabulated) and (linear(time, TIME) or (0,))[0] != 1:
         raise ModelError("data and mod can be shifted only by a constant time", remedy="Write t - lag.")
     return apply(expression.func, *arguments)

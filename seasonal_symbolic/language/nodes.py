@@ -42,6 +42,37 @@ class Impulse(Window):
         return f"delta({printer.doprint(TIME - self.time)})"
 
 
+class Delayed(sp.Function):
+    """``Delayed(compartment, lag)``: its value at the time t - lag."""
+
+    nargs = 2
+    is_real = is_nonnegative = True
+
+    @classmethod
+    def eval(cls, compartment: sp.Expr, lag: sp.Expr) -> sp.Expr | None:
+        if compartment.is_Add:
+            return sp.Add(*(cls(part, lag) for part in compartment.args))
+        return compartment if lag == 0 or compartment.is_number else None
+
+    @property
+    def compartment(self) -> sp.Symbol:
+        return self.args[0]
+
+    @property
+    def lag(self) -> sp.Expr:
+        return self.args[1]
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer.doprint(as_written(self)))
+
+
+def as_written(expression: sp.Expr) -> sp.Expr:
+    """With plain functions of time for earlier values and pulses, to be shown: I(t - tau) and delta(t - date)."""
+    earlier = {node: sp.Function(str(node.compartment))(TIME - node.lag) for node in expression.atoms(Delayed)}
+    pulses = {pulse: sp.Function("delta")(TIME - pulse.time) for pulse in expression.atoms(Impulse)}
+    return expression.xreplace(earlier | pulses)
+
+
 class Pieces(sp.Atom):
     """The contents of a table: increasing fractions of the period, from 0, and an expression in `LOCAL` from each.
 

@@ -317,8 +317,10 @@ class _Parser:
         return self.scope.is_function(name) and varies and self.tokens[self.place + 1].text == "t"
 
     def own_argument(self, name: str, value: sp.Expr, start: int) -> sp.Expr:
-        """The value of I(t), or of data at another time. Refuses any other bracket that touches a name."""
+        """The value of I(t), of I(t - tau) or of shifted data. Refuses any other bracket that touches a name."""
         arguments = self.bracketed(several=True)
+        if self.scope.is_delayed(name, arguments):
+            return self.scope.at(self.scope.unshifted(name), arguments[0])
         own = self.scope.definitions.get(canonical(name))
         is_data = isinstance(own, Tabulated) and own.args[0].name == name
         if is_data and self.scope.is_function(name) and len(arguments) == 1 and arguments[0].has(TIME):

@@ -141,11 +141,15 @@ def _adopted_name(given: sp.Expr, scope: Scope) -> sp.Expr:
         return parser.called(given.name, [_adopted(argument, scope) for argument in given.args], scope)
     if isinstance(given, AppliedUndef) and given.name in FUNCTIONS and given.name != "ifelse":
         return call(given.name, [_adopted(argument, scope) for argument in given.args])
+    if any(argument.is_Add for argument in given.args):
+        times = [_adopted(argument, scope) for argument in given.args]
+        if scope.is_delayed(given.name, times):
+            return scope.at(scope.unshifted(given.name), times[0])
     name = name_of(given)
     if given.args and not (scope.is_function(name) and all(str(argument) in ("t", "x") for argument in given.args)):
         raise ModelError(
             f"the function {quoted(given)} is unknown",
-            remedy="Only a compartment, a definition or data may be written as a function, and only of t itself.",
+            remedy="Only a compartment, a definition or data may be written as a function, and only of t or t - delay.",
         )
     if canonical(name) == "pi":
         raise ModelError("a symbol is named pi", remedy="Use sympy.pi for the constant, and another name otherwise.")

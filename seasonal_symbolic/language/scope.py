@@ -1,6 +1,6 @@
 """What each name means while a model is being read."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.functions import at_time
 from seasonal_symbolic.language.names import GREEK, canonical
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME, Delayed
 
 
 class Function(NamedTuple):
@@ -69,10 +69,25 @@ class Scope:
 
     def at(self, value: sp.Expr, time: sp.Expr) -> sp.Expr:
         """What a name stands for, at another time."""
-        if time != TIME and (held := value.free_symbols & set(self.variables.values()) - {TIME, AGE}):
-            cause = f"the compartment {min(map(str, held))} is needed at another time, which is not supported"
-            raise ModelError(cause, remedy="Keep compartments out of a definition that is called at another time.")
-        return at_time(value, time)
+        value, compartments = at_time(value, time), set(self.variables.values()) - {TIME, AGE}
+        if time == TIME or value.free_symbols.isdisjoint(compartments):
+            return value
+        if TIME not in sp.Add.make_args(time) or not time.free_symbols.isdisjoint(compartments):
+            cause = f"a compartment is needed at the time {time}, which is not t less a delay in parameters and time"
+            raise ModelError(cause, remedy="Write it as in I(t - tau).")
+        earlier = {x: Delayed(x, TIME - time) for x in value.free_symbols & compartments}
+        return value.xreplace(earlier | {x: Delayed(x.compartment, x.lag + TIME - time) for x in value.atoms(Delayed)})
+
+    def is_delayed(self, name: str, arguments: Sequence[sp.Expr]) -> bool:
+        """Whether this is a compartment, or a definition that holds one, at t less a delay."""
+        if not self.is_function(name) or len(arguments) != 1 or arguments[0] == self.time:
+            return False
+        held = self.unshifted(name).free_symbols & set(self.variables.values()) - {TIME, AGE}
+        return bool(held) and TIME in sp.Add.make_args(arguments[0])
+
+    def unshifted(self, name: str) -> sp.Expr:
+        """What a compartment or a definition stands for at t itself."""
+        return (self.definitions | self.variables)[canonical(name)]
 
     def is_function(self, name: str) -> bool:
         """Whether the name may be written with its argument, as in I(t)."""

@@ -4,7 +4,7 @@ The uninfected compartments are taken block by block, each after those that it d
 solved matters only if something is asked of it, so its refusal is kept until then.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import sympy as sp
@@ -13,7 +13,8 @@ from seasonal_symbolic.algebra.rational import NoClosedForm, compact
 from seasonal_symbolic.algebra.tangent import jacobian
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition, equality
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.functions import at_time
+from seasonal_symbolic.language.nodes import TIME, Delayed
 from seasonal_symbolic.linearisation.closed_form import LeftOpen, closed_form, unmoved
 from seasonal_symbolic.linearisation.equilibria import (
     Found,
@@ -27,13 +28,17 @@ from seasonal_symbolic.linearisation.state import State
 from seasonal_symbolic.linearisation.totals import balance, conserved
 from seasonal_symbolic.numerics.evaluate import Values, float_values
 from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.seasons.pieces import is_smooth
 
 
 class DiseaseFree:
     """The state of the uninfected compartments, from their equations without infection."""
 
     def __init__(self, system: System, stated: System, amplitude: sp.Symbol | None, values: Values) -> None:
-        self._system, self._amplitude, self._values = system, amplitude, values
+        self._system, self._amplitude, self._values = dict(system), amplitude, values
+        self._own, self._lags = {*system, *values}, dict[sp.Expr, int]()
+        self._copied: dict[sp.Symbol, sp.Symbol] = {}
+        """The compartment that each delayed copy is of. A state holds both, so that it can be checked."""
         self.known: dict[sp.Symbol, sp.Expr] = {}
         """Closed forms. They may hold compartments that follow an orbit, and totals that are left open."""
         self._orbit: dict[sp.Symbol, sp.Expr] = {}
@@ -56,7 +61,8 @@ class DiseaseFree:
 
     def state(self, symbols: Iterable[sp.Basic]) -> State | None:
         """The equations for those of the symbols that follow an orbit. Refuses if any is left open."""
-        needed = closure(symbols, self._orbit)
+        symbols = set(symbols)
+        needed = closure([*symbols, *(x for copy, x in self._copied.items() if copy in symbols)], self._orbit)
         if refusals := [error for x, error in self._refusals.items() if x in needed]:
             left_open = {x for error in refusals if isinstance(error, LeftOpen) for x in error.compartments}
             first = LeftOpen([x for x in self._system if x in left_open]) if left_open else refusals[0]
@@ -74,9 +80,35 @@ class DiseaseFree:
         kept = (test for test in conditions if not test.expression.free_symbols & self._refusals.keys())
         return tuple(dict.fromkeys(kept)), tuple(dict.fromkeys(note for remark in found for note in remark.notes))
 
+    def placed(self, expression: sp.Expr, unsolved: Collection[sp.Symbol] = ()) -> sp.Expr:
+        """The expression at the state, but for the compartments that are not solved for yet."""
+        nodes = sorted(expression.atoms(Delayed), key=sp.default_sort_key)
+        earlier = {node: node if node.compartment in unsolved else self._earlier(node) for node in nodes}
+        return expression.xreplace(self.known | earlier if earlier else self.known)
+
+    def _earlier(self, node: Delayed) -> sp.Expr:
+        """A compartment that follows an orbit gets a copy, whose equations run on the delayed clock."""
+        value, time = self.known.get(node.compartment, node.compartment), TIME - node.lag
+        needed = closure(value.free_symbols, self._orbit)
+        following = [x for x in self._system if x in needed and x in self._orbit]
+        if any(needed.issuperset(group) for group in self._totals):
+            cause = f"{node} is delayed, and its disease-free state has a size that is set at t = 0"
+            raise ModelError(cause, key="disease_free", remedy="State it as a function of time.")
+        if following and not is_smooth(node.lag):
+            cause = f"the delay in {node} has jumps or kinks, and that disease-free state is known only numerically"
+            raise ModelError(cause, key="disease_free", remedy="Use a smooth delay, or state it as a function of time.")
+        place = self._lags.setdefault(node.lag, len(self._lags) + 1)
+        copies = {x: sp.Symbol(f"{x}_delay{place}", nonnegative=True) for x in following}
+        for x, copy in copies.items():
+            if copy.name in map(str, self._own):
+                raise ModelError(f"{node} needs the name {copy}, which is taken", remedy="Rename the other.")
+            self._copied[copy], rate = x, at_time(self._orbit[x], time).xreplace(copies)
+            self._system[copy] = self._orbit[copy] = rate if time.diff(TIME) == 1 else time.diff(TIME) * rate
+        return at_time(value, time).xreplace(copies)
+
     def _solve(self, system: System, stated: System) -> None:
         for block in in_order({x: equation.free_symbols for x, equation in system.items()}):
-            equations = {x: system[x].xreplace(self.known) for x in block}
+            equations = {x: self.placed(system[x], block) for x in block}
             if len(block) > 1 and len(in_order({x: e.free_symbols for x, e in equations.items()})) > 1:
                 self._solve(equations, stated)
             elif given := {x: stated[x] for x in block if x in stated}:
@@ -92,7 +124,7 @@ class DiseaseFree:
         missing = [x for x in equations if x not in given]
         if laws and missing and all(self.known.get(x) == 0 for x in equations):
             raise LeftOpen(equations)
-        residuals = {x: equations[x].xreplace(self.known) - value.diff(TIME) for x, value in given.items()}
+        residuals = {x: self.placed(equations[x]) - value.diff(TIME) for x, value in given.items()}
         wrong = {x: residual for x, residual in residuals.items() if not is_zero(residual, {})}
         if not wrong:
             if self._repels(equations):
@@ -153,6 +185,10 @@ class DiseaseFree:
 
     def _repels(self, equations: System) -> bool:
         """Whether the state is plainly unstable. Only a Jacobian that is constant at the values is judged."""
+        if any(equation.has(Delayed) for equation in equations.values()):
+            note = f"The stated value of {names(equations)} solves delay equations, and its stability is not checked."
+            self._remarks.append(Found(dict(equations), notes=(note,)))
+            return False
         rows = jacobian(equations).values()
         slopes = [row.get(y, sp.S.Zero).xreplace(self.known) for row in rows for y in equations]
         if any(slope.has(sp.nan, sp.zoo) or not slope.free_symbols <= self._values.keys() for slope in slopes):
@@ -162,6 +198,11 @@ class DiseaseFree:
 
     def _settle(self, equations: System, totals: System) -> None:
         """Solve one block, less one compartment for each total that it conserves."""
+        if delayed := sorted(sp.Tuple(*equations.values()).atoms(Delayed), key=str):
+            cause = f"the delayed term {delayed[0]} feeds back in the disease-free equations, which is not supported"
+            remedy = f"Give {names(equations)} under [disease_free], or write the delay as a chain with [erlang]."
+            self._refusals.update(dict.fromkeys(equations, ModelError(cause, key="disease_free", remedy=remedy)))
+            return
         eliminated = {}
         for pivot, law in conserved(equations).items():
             total = totals.get(pivot, sp.Dummy("total", positive=True))

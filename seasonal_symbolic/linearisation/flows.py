@@ -13,7 +13,7 @@ from seasonal_symbolic.algebra.rational import vanishes
 from seasonal_symbolic.algebra.tangent import Tangent
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME, Delayed
 from seasonal_symbolic.linearisation.equilibria import is_evident
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
@@ -103,7 +103,8 @@ class Flows:
         self.compartments = frozenset(equations.derivatives)
         self.infected = frozenset(equations.infected)
         self._held: dict[sp.Expr, frozenset[sp.Symbol]] = {x: frozenset([x]) for x in self.compartments}
-        self.tangent = Tangent(dict.fromkeys(equations.infected, sp.S.Zero))
+        earlier = [node for node in equations.delayed if node.compartment in self.infected]
+        self.tangent = Tangent(dict.fromkeys([*equations.infected, *earlier], sp.S.Zero))
         """Values and slopes with nobody infected."""
 
     def held(self, expression: sp.Expr) -> frozenset[sp.Symbol]:
@@ -114,7 +115,7 @@ class Flows:
         return found
 
     def is_linear(self, term: sp.Expr) -> bool:
-        if term.is_Symbol or not self.held(term):
+        if term.is_Symbol or isinstance(term, Delayed) or not self.held(term):
             return True
         if term.is_Add:
             return all(self.held(part) and self.is_linear(part) for part in term.args)
@@ -217,6 +218,8 @@ class Flows:
 
     def _is_remainder(self, gains: list[sp.Expr], losses: list[sp.Expr]) -> bool:
         """Whether a bracket takes compartments from a population, and not rates from a rate."""
+        now = {node: node.compartment for node in self.equations.delayed}
+        gains, losses = ([part.xreplace(now) for part in parts] for parts in (gains, losses))
         counted = any(part in self.compartments for part in gains) or any(-part in self.infected for part in losses)
         infected = all(self.infected & set(sp.Mul.make_args(part)) for part in losses)
         return infected or counted and all(map(self.held, losses))

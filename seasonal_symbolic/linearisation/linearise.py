@@ -14,8 +14,8 @@ from seasonal_symbolic.algebra.rational import NoClosedForm, compact, vanishes
 from seasonal_symbolic.algebra.tangent import Gradient, Tangent
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.conditions import Choice, Condition, assume, recording
-from seasonal_symbolic.language.nodes import TIME, IfElse
-from seasonal_symbolic.linearisation import pulses
+from seasonal_symbolic.language.nodes import TIME, Delayed, IfElse
+from seasonal_symbolic.linearisation import delays, pulses
 from seasonal_symbolic.linearisation.disease_free import DiseaseFree
 from seasonal_symbolic.linearisation.equilibria import System, names, sign_of
 from seasonal_symbolic.linearisation.flows import ASK_NEW, Flows, Origin, direction, equations_of, monomials
@@ -34,6 +34,7 @@ class Linearisation:
     """F and V, in time, the parameters and the compartments of `state`, and how they were found."""
 
     infected: tuple[sp.Symbol, ...]
+    """Less any that only keep count."""
     new_infections: Mapping[sp.Symbol, sp.Expr]
     """Of the compartments that have any."""
     disease_free: Mapping[sp.Symbol, sp.Expr]
@@ -49,6 +50,7 @@ class Linearisation:
     flows: Flows = field(compare=False, repr=False)
     jumps: tuple[pulses.Jump, ...] = ()
     """The pulses that act on the infected."""
+    delayed: tuple[delays.Delay, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,8 @@ def linearise(model: Model) -> Linearisation:
 def _linearise(key: _Key) -> Linearisation:
     model, equations = key.model, equations_of(key.model)
     infected, flows = equations.infected, Flows(model)
-    tangent = flows.tangent
+    tangent, lags = flows.tangent, delays.lags(equations)
+    delays.check_lags(lags, model.period, model.values)
     for x in infected:
         _check_nothing_from_nothing(x, equations.terms[x], tangent, flows)
     new = flows.new_infections()
@@ -90,9 +93,16 @@ def _linearise(key: _Key) -> Linearisation:
     uninfected = disease_free(model, flows, tangent)
     used = frozenset().union(*map(flows.held, [*gains.values(), *losses.values()]))
     used = used.union(*(flows.held(e) for jump in jumps for e in (*jump.change.values(), *jump.new.values())))
-    placer = Placer(uninfected.known, flows)
+    placer = Placer(uninfected, flows)
     gains, losses = placer.matrix(gains), placer.matrix(losses)
     jumps = [placed for jump in jumps if (placed := placer.jump(jump)).change or placed.new]
+    counters = delays.counting(equations, gains, losses, jumps) if lags else []
+    if counters:
+        infected, gains, losses = (
+            tuple(x for x in infected if x not in counters),
+            *(_less(m, counters) for m in (gains, losses)),
+        )
+        jumps = [jump._replace(change=_less(jump.change, counters), new=_less(jump.new, counters)) for jump in jumps]
     state = uninfected.state(placer.symbols)
     _check_signs(gains, losses)
     _check_exits([x for x in infected if not any((x, x) in jump.change for jump in jumps)], losses)
@@ -103,7 +113,7 @@ def _linearise(key: _Key) -> Linearisation:
         for margin in margins:
             _assume_branch(margin.xreplace(uninfected.settled), model, flows)
     signs = (each for flow in flows.table for each in flow.conditions if tangent(flow.term)[1])
-    conditions = tuple(dict.fromkeys((*signs, *assumed, *of_state, *of_pulses)))
+    conditions = tuple(dict.fromkeys((*signs, *assumed, *of_state, *of_pulses, *delays.conditions(lags, model.values))))
     moved = tuple(
         f"The gain {flow.term} of {flow.compartment} comes out of another infected compartment: it is a transfer, "
         "not a new infection."
@@ -116,7 +126,11 @@ def _linearise(key: _Key) -> Linearisation:
         for term in flows.reductions(x)
         if tangent(term)[1]
     )
+    counted = tuple(
+        f"{x} only keeps count: no infection depends on it, so it is left out of F and V." for x in counters
+    )
     f, v = (_dense(entries, infected) for entries in (gains, losses))
+    delayed = (delays.Delay(lag, _dense(gains, infected, lag), _dense(losses, infected, lag)) for lag in lags)
     return Linearisation(
         infected,
         new,
@@ -124,12 +138,17 @@ def _linearise(key: _Key) -> Linearisation:
         f,
         v,
         state,
-        moved + reduced + notes,
+        moved + reduced + counted + notes,
         conditions,
         uninfected,
         flows,
         tuple(jumps),
+        tuple(each for each in delayed if each.F.todok() or each.V.todok()),
     )
+
+
+def _less(entries: pulses.Entries, rows: list[sp.Symbol]) -> Entries:
+    return {(x, y): entry for (x, y), entry in entries.items() if x not in rows}
 
 
 def disease_free(model: Model, flows: Flows, tangent: Tangent) -> DiseaseFree:
@@ -250,8 +269,8 @@ def _stated(equations: Equations, flows: Flows) -> System:
 class Placer:
     """Puts the disease-free state into entries, tidying only the part that it changes: S/N becomes 1."""
 
-    def __init__(self, known: System, flows: Flows) -> None:
-        self._known, self._flows = known, flows
+    def __init__(self, state: DiseaseFree, flows: Flows) -> None:
+        self._state, self._flows = state, flows
         self._placed: dict[tuple[sp.Expr, ...], sp.Expr] = {}
         self.symbols: set[sp.Basic] = set()
         """What the state has brought into the entries."""
@@ -286,7 +305,7 @@ class Placer:
         factors = sp.Mul.make_args(entry)
         varying = tuple(factor for factor in factors if self._flows.held(factor))
         if varying not in self._placed:
-            value = compact(sp.Mul(*(factor.xreplace(self._known) for factor in varying)))
+            value = compact(sp.Mul(*(self._state.placed(factor) for factor in varying)))
             self._placed[varying] = sp.nan if value.has(sp.nan, sp.zoo) else value
             self.symbols |= value.free_symbols
         return sp.Mul(self._placed[varying], *(factor for factor in factors if not self._flows.held(factor)))
@@ -317,7 +336,9 @@ def _check_exits(infected: list[sp.Symbol], losses: Entries) -> None:
             raise ModelError(cause, key=f"equations.{x}", remedy=remedy)
 
 
-def _dense(entries: Entries, infected: tuple[sp.Symbol, ...]) -> sp.ImmutableMatrix:
+def _dense(entries: Entries, infected: tuple[sp.Symbol, ...], lag: sp.Expr | None = None) -> sp.ImmutableMatrix:
+    """The entries that read the infected after this delay, or at once."""
     place = {x: k for k, x in enumerate(infected)}
-    sparse = {(place[x], place[y]): entry for (x, y), entry in entries.items()}
+    columns = place if lag is None else {Delayed(x, lag): k for x, k in place.items()}
+    sparse = {(place[x], columns[y]): entry for (x, y), entry in entries.items() if y in columns}
     return sp.ImmutableMatrix(sp.ImmutableSparseMatrix(len(place), len(place), sparse))

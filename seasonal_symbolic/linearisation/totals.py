@@ -14,7 +14,7 @@ from seasonal_symbolic.algebra.rational import NoClosedForm, compact, vanishes
 from seasonal_symbolic.algebra.tangent import Tangent, is_linear
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.formula import size
-from seasonal_symbolic.language.nodes import TIME, Impulse
+from seasonal_symbolic.language.nodes import TIME, Delayed, Impulse
 from seasonal_symbolic.linearisation.equilibria import MAX_UNKNOWNS, System
 from seasonal_symbolic.linearisation.flows import monomials
 from seasonal_symbolic.linearisation.linear_state import waves
@@ -71,7 +71,7 @@ def balance(equations: System, start: sp.Expr, others: frozenset[sp.Symbol]) -> 
     """
     if not any(equation.has(TIME, *others) for equation in equations.values()):
         return None
-    if any(equation.has(Impulse) for equation in equations.values()):
+    if any(equation.has(Impulse, Delayed) for equation in equations.values()):
         return None
     nothing = dict.fromkeys(equations, sp.S.Zero)
     change = sp.Add(*(part for equation in equations.values() for part in monomials(equation)))

@@ -10,7 +10,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.arithmetic import exact
 from seasonal_symbolic.language.linear import opened
 from seasonal_symbolic.language.names import canonical, listed
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME, Delayed
 from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.model.frozen import Frozen
 from seasonal_symbolic.model.kinds import Equations
@@ -31,6 +31,10 @@ def expand(equations: Equations, given: Any, scope: Scope) -> tuple[Equations, G
         with located(key=f"erlang.{name}"):
             links = _links(whole, count, scope, MAX_LINKS - sum(map(len, groups.values())))
             groups[whole.name] = links
+            delayed_loss = any(_is_loss(term) and term.has(Delayed) for term in equations.terms[whole])
+            if len(links) > 1 and (delayed_loss or any(node.compartment == whole for node in equations.delayed)):
+                cause = f"{whole} is read after a delay or loses by a delayed term, so its chain cannot be told"
+                raise ModelError(cause, remedy="Write the links as compartments of their own.")
             chains += [_Chain(whole, links, *_exits(equations, whole))] if len(links) > 1 else []
     for chain in chains:
         with located(key=f"erlang.{chain.whole}"):

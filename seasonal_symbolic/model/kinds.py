@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
-from seasonal_symbolic.language.nodes import Impulse
+from seasonal_symbolic.language.nodes import Delayed, Impulse
 from seasonal_symbolic.model.frozen import Frozen
 
 
@@ -54,6 +55,12 @@ class Equations:
     new_infections: Mapping[sp.Symbol, sp.Expr]
     disease_free: Mapping[sp.Symbol, sp.Expr]
     pulses: tuple[Pulse, ...] = ()
+
+    @cached_property
+    def delayed(self) -> Mapping[Delayed, sp.Symbol]:
+        """Each earlier value that is read, and a compartment in whose equation it is."""
+        found = {node: x for x, terms in self.terms.items() for term in terms for node in term.atoms(Delayed)}
+        return {node: found[node] for node in sorted(found, key=sp.default_sort_key)}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language import keys
 from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.names import canonical
-from seasonal_symbolic.language.nodes import Impulse
+from seasonal_symbolic.language.nodes import Delayed, Impulse
 from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.model import structure
 from seasonal_symbolic.model.erlang import Groups
@@ -60,6 +60,8 @@ def _amounts(given: Any, key: str, groups: Groups, scope: Scope, spread: Callabl
     for spelling, (name, text) in keys.entries(given.items(), key).items():
         links = chains.get(spelling) or (structure.compartment(name, scope, key),)
         value = structure.read(text, scope, f"{key}.{name}")
+        if value.has(Delayed):
+            raise ModelError("a pulse reads a delayed value", key=f"{key}.{name}", remedy="Use those just before it.")
         amounts = {links[0]: value} if len(links) == 1 else spread(links, value)
         if amounts is None or found.keys() & amounts.keys():
             cause = f"it is not clear what the pulse leaves in each link of the chain {name}"

@@ -6,7 +6,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.names import listed
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, TIME, as_written
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Pulse, Steps, Structure
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
@@ -76,7 +76,9 @@ def _structure(structure: Structure, taken: frozenset[str]) -> list[Block]:
                 *rows,
             ]
         case Equations(derivatives, _, infected, pulses=pulses):
-            rows = [Equation(sp.Derivative(x, TIME, evaluate=False), rate) for x, rate in derivatives.items()]
+            rows = [
+                Equation(sp.Derivative(x, TIME, evaluate=False), as_written(rate)) for x, rate in derivatives.items()
+            ]
             return [f"Differential equations, in which the infected are {listed(infected)}:", *rows, *_pulses(pulses)]
         case Kernel(types, matrix):
             lead = (

@@ -30,8 +30,8 @@ Heights = dict[sp.Expr, np.ndarray]
 
 
 def distinct(problem: Problem) -> tuple[sp.Expr, ...]:
-    """The coefficients, and the pulses, which give the season its edges."""
-    return (*dict.fromkeys(term.coefficient for term in problem.terms), *problem.pulses)
+    """The coefficients, the delays, and the pulses, which give the season its edges."""
+    return tuple(dict.fromkeys([*(term.coefficient for term in problem.terms), *problem.lags, *problem.pulses]))
 
 
 def reads_state(state: State | None, expressions: Iterable[sp.Expr]) -> bool:

@@ -9,7 +9,7 @@ component of c with some stages and multiplies the result by a function of time.
 c carries a factor exp(r t): every Laplace variable s becomes s + r.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from math import gcd
@@ -17,7 +17,8 @@ from math import gcd
 import sympy as sp
 
 from seasonal_symbolic.language.conditions import Condition
-from seasonal_symbolic.language.nodes import Impulse
+from seasonal_symbolic.language.durations import Density, Fixed
+from seasonal_symbolic.language.nodes import AGE, TIME, Impulse
 from seasonal_symbolic.linearisation.state import State
 
 
@@ -34,6 +35,8 @@ class Action(Enum):
     INSTANT = "a rate that acts at once"
     CONVOLUTION = "a stage with a duration"
     STEP = "a step of discrete time"
+    DELAY = "a delay"
+    SEASONAL_DELAY = "a delay that varies with the season"
     JUMP = "a pulse that acts on the infected"
 
 
@@ -52,11 +55,23 @@ class Term:
     discrete: bool = field(default=False, compare=False)
     pulse: Impulse | None = None
     """With it the term is no rate. It adds its amount at once, at that time, from the values just before."""
+    lag: sp.Expr | None = None
+    """The delay of a term in a differential problem. Set it by `delayed`, which makes it the one stage too."""
+
+    def delayed(self, lag: sp.Expr | None) -> "Term":
+        return replace(self, lag=lag, stages=() if lag is None else (Density(Fixed(lag), AGE),))
+
+    def transposed(self) -> "Term":
+        """Its part in the adjoint, once time is reversed. There a fixed delay comes after the coefficient."""
+        coefficient = self.coefficient if self.lag is None else self.coefficient.xreplace({TIME: TIME - self.lag})
+        return replace(self, row=self.column, column=self.row, coefficient=coefficient)
 
     @property
     def action(self) -> Action:
         if self.pulse is not None:
             return Action.JUMP
+        if self.lag is not None:
+            return Action.SEASONAL_DELAY if self.lag.has(TIME) else Action.DELAY
         return Action.STEP if self.discrete else Action.CONVOLUTION if self.stages else Action.INSTANT
 
 
@@ -79,6 +94,8 @@ class Problem:
     """Every name of the user's, so that a formula's own names can keep clear of them."""
     pulsed: bool = field(default=False, compare=False)
     """Whether the model has pulses. Those on the uninfected may show only as `mod` in a closed form."""
+    written_lags: Mapping[sp.Expr, str] = field(default_factory=dict, compare=False)
+    """Every delay in the model's equations, of a term or not, with its key."""
 
     @property
     def size(self) -> int:
@@ -91,6 +108,10 @@ class Problem:
     @property
     def pulses(self) -> tuple[Impulse, ...]:
         return tuple(dict.fromkeys(term.pulse for term in self.terms if term.pulse is not None))
+
+    @property
+    def lags(self) -> tuple[sp.Expr, ...]:
+        return tuple(dict.fromkeys(term.lag for term in self.terms if term.lag is not None))
 
     @property
     def uncontrolled(self) -> tuple[Term, ...]:

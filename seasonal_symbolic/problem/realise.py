@@ -68,7 +68,7 @@ def as_differential(problem: Problem, values: Values) -> Problem | None:
     A stage such as (x - 1)^2 exp(-x) gives negative entries off the diagonal.
     """
     if problem.differential:
-        return problem
+        return None if problem.lags else problem
     parts = {stage: exponential_parts(stage, values) for term in problem.terms for stage in term.stages}
     known = {stage: found for stage, found in parts.items() if found}
     if len(known) < len(parts) or not all(term.stages for term in problem.terms):
@@ -96,6 +96,8 @@ def without_equations(problem: Problem, values: Values) -> str | None:
     """Why `as_differential` gives None, if it does."""
     if as_differential(problem, values) is not None:
         return None
+    if problem.lags:
+        return "the model has a delay"
     if any(term.action is Action.STEP for term in problem.terms):
         return "the model is in discrete time"
     if all(exponential_parts(stage, values) for term in problem.terms for stage in term.stages):

@@ -10,6 +10,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.durations import Density, Fixed
 from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.language.nodes import AGE
+from seasonal_symbolic.linearisation.delays import lags
 from seasonal_symbolic.linearisation.linearise import Linearisation, linearise
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Steps
 from seasonal_symbolic.model.model import Model, every_name
@@ -47,17 +48,22 @@ def convention(model: Model, *, type: Types = None, growth: bool = False) -> tup
 
 
 def at_values(problem: Problem, values: Values) -> Problem:
-    """The problem less the terms that are zero at all times for these values."""
+    """The problem less the terms that are zero at all times for these values, and less the delays that are."""
     zeros = {symbol: value for symbol, value in values.items() if value == 0}
 
     def vanishes(term: Term) -> bool:
-        for expression in (term.coefficient, *term.stages):
+        for expression in (term.coefficient, *(term.stages if term.lag is None else ())):
             for factor in sp.Mul.make_args(expression.xreplace(zeros) if zeros else expression):
                 may_cancel = not factor.is_Atom and factor.free_symbols <= values.keys() and not factor.is_positive
                 if factor == 0 or may_cancel and sign(factor, values) == 0:
                     return True
         return False
 
+    def prompt(term: Term) -> Term:
+        return term.delayed(None) if term.lag is not None and term.lag.xreplace(values) == 0 else term
+
+    if problem.lags:
+        problem = replace(problem, gains=tuple(map(prompt, problem.gains)), moves=tuple(map(prompt, problem.moves)))
     return problem.without(vanishes)
 
 
@@ -73,7 +79,9 @@ def _problem(model: Model) -> Problem:
         case Equations():
             linear = linearise(model)
             names = tuple(symbol.name for symbol in linear.infected)
-            gains, moves = _rate_terms(linear.F, 1, "F", names), _rate_terms(linear.V, -1, "-V", names)
+            parts = [(None, linear.F, linear.V), *linear.delayed]
+            gains = (term for lag, f, _ in parts for term in _rate_terms(f, 1, "F", names, lag))
+            moves = (term for lag, _, v in parts for term in _rate_terms(v, -1, "-V", names, lag))
             born, changes = _pulse_terms(linear, "new"), _pulse_terms(linear, "change")
             problem = Problem(
                 names,
@@ -83,7 +91,9 @@ def _problem(model: Model) -> Problem:
                 period=model.period,
                 pulsed=bool(model.structure.pulses),
             )
-            return replace(problem, state=linear.state, conditions=linear.conditions)
+            return replace(
+                problem, state=linear.state, conditions=linear.conditions, written_lags=lags(model.structure)
+            )
     raise TypeError(model.structure)
 
 
@@ -107,10 +117,12 @@ def _step_terms(matrices: Sequence[sp.ImmutableMatrix], name: str) -> Iterator[T
             yield Term(target + row, source + column, entry, ONE_STEP, key, discrete=True)
 
 
-def _rate_terms(matrix: sp.ImmutableMatrix, direction: int, name: str, names: Sequence[str]) -> Iterator[Term]:
+def _rate_terms(
+    matrix: sp.ImmutableMatrix, direction: int, name: str, names: Sequence[str], lag: sp.Expr | None
+) -> Iterator[Term]:
     for (row, column), entry in _entries(matrix):
         key = f"equations.{names[row]}, the rate per {names[column]} in {name}"
-        yield Term(row, column, entry if direction > 0 else -entry, key=key)
+        yield Term(row, column, entry if direction > 0 else -entry, key=key).delayed(lag)
 
 
 def _pulse_terms(linear: Linearisation, part: str) -> Iterator[Term]:

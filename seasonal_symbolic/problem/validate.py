@@ -14,6 +14,7 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.integration import radau
 from seasonal_symbolic.integration.products import Product
 from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.linearisation.delays import check_lags
 from seasonal_symbolic.linearisation.pulses import NEGATIVE_REMEDY
 from seasonal_symbolic.numerics.evaluate import Values, ball_values, float_values
 from seasonal_symbolic.numerics.precision import to_rational, working
@@ -38,15 +39,19 @@ _LEAVING = 1e-12
 
 def check(problem: Problem, values: Values) -> None:
     """Refuse a problem with a negative or infinite term, or one whose cases never leave."""
+    check_lags(problem.written_lags, problem.period, values)
     entries: dict[tuple[bool, int, int], list[Term]] = {}
-    for term in (term for term in problem.terms if term.pulse is None):
+    for term in (term for term in problem.terms if term.pulse is None and term.lag is None):
         entries.setdefault((is_infection(term, problem), term.row, term.column), []).append(term)
     with working(DIGITS):
         checker = _Checker(problem, values)
         for (infection, row, column), terms in entries.items():
             checker.entry(terms, signed=problem.differential and row == column and not infection)
-        for term in (term for term in problem.terms if term.pulse is not None):
-            checker.pulse(term)
+        for term in problem.terms:
+            if term.pulse is not None:
+                checker.pulse(term)
+            elif term.lag is not None:
+                checker.entry([term.delayed(None)], signed=False)
         if not problem.growth:
             checker.cases_leave()
 
@@ -73,6 +78,7 @@ def is_infection(term: Term, problem: Problem) -> bool:
 def unsigned(problem: Problem) -> list[sp.Expr]:
     """The coefficients that must not be negative: all but the losses from a compartment."""
     losses = [term for term in problem.transitions if problem.differential and term.row == term.column]
+    losses = [term for term in losses if term.lag is None]
     others = (term for term in problem.terms if not any(term is loss for loss in losses))
     return list(dict.fromkeys(term.coefficient for term in others))
 
@@ -205,7 +211,8 @@ class _Checker:
 
     def cases_leave(self) -> None:
         problem = self.problem
-        moves = problem.transitions
+        # A loop with a delay has no monodromy matrix, so the solvers look at it: see `choose.require_control`.
+        moves = tuple(term for term in problem.transitions if term.lag is None)
         if not (moves or problem.differential):
             return
         for block in replace(problem, gains=(), moves=moves, growth=True).blocks():

@@ -46,7 +46,9 @@ def classical(block: Problem, steps: Steps, values: Values) -> Root:
     if block.growth and block.differential:
         rest, matrix = resting(block), [[sp.S.Zero] * block.size for _ in block.names]
         for term in block.terms:
-            matrix[term.row][term.column] += term.coefficient.xreplace(rest)
+            matrix[term.row][term.column] += term.coefficient.xreplace(rest) * sp.exp(-UNKNOWN * (term.lag or 0))
+        if block.lags:  # The rate is the rightmost eigenvalue of the matrix whose delayed terms it discounts.
+            return Root(LargestRoot(_rightmost(matrix) - UNKNOWN, UNKNOWN, -sp.oo), False)
         return _dominant(matrix, steps, values, "A")
     if block.growth:
         return _lotka(block, steps, values)
@@ -86,13 +88,15 @@ def _lotka(block: Problem, steps: Steps, values: Values) -> Root:
             return _largest(sp.numer(determinant), steps, values)
         except NoClosedForm:
             pass
-    inner = sp.Dummy("w", real=True)
-    radius = matrix[0][0]
-    if len(matrix) > 1:
-        coefficients = characteristic(matrix, Factored())
-        radius = LargestRoot(sp.Add(*(c * inner**k for k, c in enumerate(coefficients))), inner)
     edge = abscissa([stage for term in block.terms for stage in term.stages], values)
-    return Root(LargestRoot(radius - 1, UNKNOWN, edge), False)
+    return Root(LargestRoot(_rightmost(matrix) - 1, UNKNOWN, edge), False)
+
+
+def _rightmost(matrix: _Matrix) -> sp.Expr:
+    if len(matrix) == 1:
+        return matrix[0][0]
+    inner, coefficients = sp.Dummy("w", real=True), characteristic(matrix, Factored())
+    return LargestRoot(sp.Add(*(c * inner**k for k, c in enumerate(coefficients))), inner)
 
 
 def _dominant(matrix: _Matrix, steps: Steps, values: Values, letter: str) -> Root:

@@ -117,6 +117,6 @@ def _require_signs(block: Problem) -> None:
         totals = [laplace(stage, sp.S.Zero) for stage in term.stages]
         if any(total.has(sp.zoo, sp.nan) or total.is_infinite or total.is_negative for total in totals):
             raise ModelError("a stage is negative or does not decay", key=term.key, remedy="Check its signs.")
-        is_loss = block.differential and term.row == term.column and term not in block.gains
+        is_loss = block.differential and term.row == term.column and term not in block.gains and not term.stages
         if not is_loss and term.coefficient.xreplace(rest).is_negative:
             raise ModelError("the rate is negative", key=term.key, remedy="Check its sign.")

@@ -7,6 +7,7 @@ import sympy as sp
 
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.problem.coefficients import reads_state
 from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.closed import closed_forms
@@ -53,8 +54,10 @@ def adjoint(block: Problem) -> Problem:
     block, names, extra = rewritten(block, lambda season: season.xreplace({TIME: -TIME})), list(block.names), []
 
     def transposed(term: Term) -> Term:
-        if not term.stages or not term.coefficient.has(TIME):
-            return replace(term, row=term.column, column=term.row)
+        if term.lag is not None and reads_state(block.state, [term.coefficient]):
+            raise NoFormula("a delayed term reads a disease-free state that has no closed form")
+        if not term.stages or not term.coefficient.has(TIME) or term.lag is not None:
+            return term.transposed()
         names.append("")
         extra.append(Term(term.column, len(names) - 1, sp.S.One, term.stages))
         return Term(len(names) - 1, term.row, term.coefficient)

@@ -59,6 +59,8 @@ def order_zero(block: Problem, values: Values) -> arb:
             result[term.row, term.column] += (arithmetic.convert(term.coefficient.xreplace(rest)) * gain).real
         return result
 
+    if block.growth and block.lags:
+        return falling_root(lambda s: _rightmost(matrix(block.terms, s)) - s, arb.neg_inf())
     if block.growth and block.differential:
         return _rightmost(matrix(block.terms, arb(0)))
     if block.growth:

@@ -40,7 +40,7 @@ def rewritten(problem: Problem, change: Callable[[sp.Expr], sp.Expr]) -> Problem
 
 
 def is_discrete(problem: Problem) -> bool:
-    return all(term.stages == ONE_STEP for term in problem.terms)
+    return not problem.differential and all(term.stages == ONE_STEP for term in problem.terms)
 
 
 def is_pulsed(problem: Problem) -> bool:
@@ -65,6 +65,8 @@ def require_series(block: Problem) -> None:
     """Refuse an irreducible block whose answer has no series about a constant problem with a simple eigenvalue."""
     if is_pulsed(block):
         raise pulsed_refusal(block)
+    if any(lag.has(TIME) for lag in block.lags):
+        raise no_series("a delay varies with the season")
     amplitude = block.amplitude
     seasonal = any(season.has(TIME) for season in seasons(block))
     if seasonal and amplitude is None:

@@ -14,7 +14,7 @@ from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, EXACT, accurate_digits, to_rational
 from seasonal_symbolic.problem.coefficients import distinct, means, reads_state
-from seasonal_symbolic.problem.problem import Problem, Term
+from seasonal_symbolic.problem.problem import Action, Problem, Term
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.problem.reduce import at_values
 from seasonal_symbolic.seasons.trigonometric import harmonics
@@ -88,6 +88,7 @@ def settled(problem: Problem, values: Values) -> Problem:
 
     def plain(term: Term) -> Term:
         coefficient = term.coefficient.xreplace(zeros)
+        term = term if term.lag is None else term.delayed(term.lag.xreplace(zeros))
         return term if coefficient.has(sp.nan, sp.zoo) else replace(term, coefficient=coefficient)
 
     if zeros:
@@ -98,7 +99,15 @@ def settled(problem: Problem, values: Values) -> Problem:
 
 
 def require_control(problem: Problem, values: Values) -> None:
-    """Refuse a type reproduction number if infection persists in the part that is not controlled."""
+    """Refuse a type reproduction number if infection persists in the part that is not controlled.
+
+    Refuse any R if delayed transitions keep cases for ever, which `validate` cannot tell.
+    """
+    if problem.lags and not problem.growth:
+        for block in blocks(replace(problem, gains=(), moves=problem.transitions, growth=True), values):
+            if block.lags and not _solve_block(block, values, 3).value < 0:
+                cause = f"cases never leave {', '.join(block.names)}: the delayed gains make up for the losses"
+                raise ModelError(cause, key=f"equations.{block.names[0]}", remedy="Check the signs and the values.")
     if not problem.uncontrolled:
         return
     rest = replace(problem, gains=problem.uncontrolled, moves=problem.transitions)
@@ -144,6 +153,7 @@ def mean_problem(problem: Problem, mean: Callable[[sp.Expr], sp.Expr]) -> Proble
 
     def folded(term: Term) -> Term:
         coefficient = mean(term.coefficient) / (steps if term.pulse is None else term.pulse.period)
+        term = term.delayed(mean(term.lag)) if term.action is Action.SEASONAL_DELAY else term
         return replace(term, row=term.row % count, column=term.column % count, coefficient=coefficient, pulse=None)
 
     gains, moves = (tuple(map(folded, terms)) for terms in (problem.gains, problem.moves))
@@ -206,7 +216,7 @@ def _attempts(block: Problem, values: Values, digits: int) -> _Attempts:
             attempts if digits <= _COLLOCATION_DIGITS else tuple(sorted(attempts, key=lambda a: a[0] == "collocation"))
         )
     # The other methods take a numeric state from collocation, so they cannot add many digits to it.
-    most = EXACT if block.state is None else DOUBLE_DIGITS
+    most = EXACT if block.state is None or block.lags else DOUBLE_DIGITS
     return (
         ("collocation", {}, EXACT),
         *((m, options, min(reach, most)) for m, options, reach in attempts if m != "collocation"),

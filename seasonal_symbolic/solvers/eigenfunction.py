@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_poly, arb
 
-from seasonal_symbolic.errors import PrecisionError
+from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import accurate_digits, to_arb, working
@@ -39,7 +39,11 @@ def sample(problem: Problem, values: Values, phases: Sequence[sp.Rational], *, a
     reached = _reached(problem, _leading(problem, values), adjoint)
     part = choose.settled(problem.restricted(reached), values)
     times = [sp.S.Zero, *phases]
-    if part.differential and not _suits_fourier(part, values):
+    if part.lags and (cause := _without_harmonics(part, adjoint)):
+        raise ModelError(
+            f"this function is not given for equations with a delay and {cause}", remedy="`simulate` follows them."
+        )
+    if part.differential and not part.lags and not _suits_fourier(part, values):
         try:
             with working(2 * DIGITS):
                 found = collocated(part, Coefficients.at(part, values), np.array(times, float), adjoint, DIGITS + 1)
@@ -54,6 +58,12 @@ def sample(problem: Problem, values: Values, phases: Sequence[sp.Rational], *, a
         total = sum(row[0] for row in found) if part.differential else 1
         rows = {index: [ball / total for ball in row[1:]] for index, row in zip(reached, found, strict=True)}
     return [rows.get(index, [arb(0)] * len(phases)) for index in range(problem.size)]
+
+
+def _without_harmonics(problem: Problem, adjoint: bool) -> str | None:
+    if problem.pulses or any(lag.has(TIME) for lag in problem.lags):
+        return "a pulse" if problem.pulses else "a season in that delay"
+    return "a numeric disease-free state" if problem.state and adjoint else None
 
 
 def _suits_fourier(problem: Problem, values: Values) -> bool:
@@ -135,7 +145,7 @@ def _reversed(problem: Problem) -> tuple[Problem, Problem]:
     """
     backwards = [replace(term, coefficient=term.coefficient.xreplace({TIME: -TIME})) for term in problem.terms]
     if problem.differential:
-        transposed = replace(problem, gains=(), moves=tuple(replace(t, row=t.column, column=t.row) for t in backwards))
+        transposed = replace(problem, gains=(), moves=tuple(term.transposed() for term in backwards))
         return transposed, transposed
     sources = {source: k for k, source in enumerate(dict.fromkeys((t.column, t.stages) for t in backwards))}
     terms = tuple(

@@ -54,6 +54,8 @@ def compact_series(problem: Problem, name: str, order: int, values: Values, word
 
 def _compact_series(problem: Problem, name: str, order: int, values: Values, words: Words) -> Exact:
     blocks = [] if any(map(is_pulsed, problem.blocks())) else symbolic_blocks(problem)
+    if problem.growth and problem.lags:
+        raise NoFormula("the growth rate of delay equations has only the real form")
     if not blocks or any(map(is_discrete, blocks)):
         raise NoFormula("there is no harmonic to keep whole")
     constant = problem.amplitude is None or not any(s.has(problem.amplitude) for b in blocks for s in seasons(b))

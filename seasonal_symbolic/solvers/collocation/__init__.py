@@ -15,18 +15,23 @@ from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, to_mpf, working
 from seasonal_symbolic.problem.coefficients import Coefficients
 from seasonal_symbolic.problem.problem import Action, Problem
 from seasonal_symbolic.problem.realise import as_differential, without_equations
-from seasonal_symbolic.solvers.collocation import doubles
+from seasonal_symbolic.solvers.collocation import delays, doubles
 from seasonal_symbolic.solvers.collocation.digits import refined
 from seasonal_symbolic.solvers.estimate import Estimate, largest
 
-ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.JUMP})
-obstacle = without_equations
+ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.JUMP, Action.DELAY, Action.SEASONAL_DELAY})
+
+
+def obstacle(problem: Problem, values: Values) -> str | None:
+    return None if problem.lags else without_equations(problem, values)
 
 
 def solve(problem: Problem, values: Values, *, digits: int, size: int | None = None) -> Estimate:
     """R or the growth rate of an irreducible problem."""
     if size is not None:
         raise ModelError("collocation chooses its own panels", key="size", remedy="Leave the size out.")
+    if problem.lags:
+        return delays.solve(problem, values, digits)
     equations = as_differential(problem, values)
     assert equations is not None
     coefficients = Coefficients.at(equations, values)

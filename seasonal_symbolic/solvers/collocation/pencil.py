@@ -31,6 +31,7 @@ class Pencil:
     ) -> None:
         self.problem, self.mesh, self.nodes = problem, mesh, nodes
         heights, self.state = coefficients.on(mesh, nodes, disturbed)
+        self.heights = heights
         self.gains, self.moves = np.zeros((2, *mesh.width.shape, nodes, problem.size, problem.size))
         for matrices, terms in ((self.gains, problem.gains), (self.moves, problem.moves)):
             for term in (term for term in terms if term.pulse is None):

@@ -29,7 +29,7 @@ from seasonal_symbolic.stages.validity import is_delay
 MAX_HARMONICS = 4096
 MAX_BLOCK = 3000
 """Rows of one block of the matrix: the components times one more than the harmonics of the seasons."""
-ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.STEP})
+ACTIONS = frozenset({Action.INSTANT, Action.CONVOLUTION, Action.STEP, Action.DELAY})
 FIRST_PLACES = 7
 """The digits to which a root is confirmed when it is first located."""
 
@@ -140,7 +140,7 @@ class _Solver:
     def _first(self) -> _Run:
         """The root in doubles, at a size that resolves its eigenfunction."""
         size, start, known = max(12, 2 * self.band) if self.band else 0, self.start, 3
-        linear = self.problem.differential or not self.problem.growth
+        linear = self.problem.differential and not self.problem.lags or not self.problem.growth
         while True:
             matrix = Truncation(self.tables, size)
             with np.errstate(all="ignore"):

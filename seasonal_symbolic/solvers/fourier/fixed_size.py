@@ -35,7 +35,7 @@ def truncated(source: Source, digits: int, size: int, converged: Callable[[], Es
     size = check_count(size, "size", 0, MAX_SIZE)
     used = size if problem.period is not None else 0
     rows = (2 * used + 1) * problem.size
-    if rows > MAX_DENSE or (problem.growth and not problem.differential):
+    if rows > MAX_DENSE or (problem.growth and (problem.lags or not problem.differential)):
         untruncated = converged()
         if untruncated.size is not None and used >= untruncated.size:
             return Estimate(untruncated.value, untruncated.digits, "fourier", size)

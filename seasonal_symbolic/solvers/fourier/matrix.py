@@ -145,7 +145,7 @@ class Truncation:
                 part = part * transforms[stages].T[columns + self.size][:, None, :, :, None, None]
             parts[scaled] = parts[scaled] + part if scaled in parts else part
         if rows is columns:
-            if self.problem.differential:
+            if self.problem.differential and len(parts[False]) == 1:
                 parts[False] = np.repeat(parts[False], len(rows), axis=0)
             diagonal = np.einsum("bhhpnn->bhpn", parts[False])
             diagonal += laplace.T[rows + self.size][..., None] if self.problem.differential else 1
