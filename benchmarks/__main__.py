@@ -50,6 +50,7 @@ ROWS = (
     Row("larvae, sweep of 1,000 points", ("climate.sweep", 1000), ("climate.baseline", "sweep", 5), 50, 200),
     Row("10,000 sites of 12 months", ("climate.sites", 10_000), ("climate.baseline", "sites", 10_000, 200), 5, 50),
     Row("pulses: mass treatment, 10 digits", ("solve", "mass_treatment", 10), ("baseline", "mass_treatment"), 1),
+    Row("delays: incubation, 10 digits", ("solve", "incubation", 10), ("baseline", "incubation"), 1 / 10),
     Row("command: --help", (*COMMAND, "--help"), IMPORT, 1),
     Row("command: derive chikungunya", (*COMMAND, "derive", "chikungunya"), IMPORT, 1 / 4),
 )

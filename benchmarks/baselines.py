@@ -7,6 +7,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 from scipy.integrate import solve_ivp
+from scipy.linalg import eigvals
 from scipy.optimize import brentq
 
 Rates = Callable[[float], np.ndarray]
@@ -109,3 +110,16 @@ def mass_treatment() -> float:
         return np.log(max(abs(np.linalg.eigvals(np.diag([0.3, 1]) @ end.reshape(2, 2)))))
 
     return brentq(exponent, 0.5, 1.5, rtol=1e-11)
+
+
+def incubation(points: int = 121) -> float:
+    """The next-generation operator on an even grid, with derivatives and the delay by Fourier interpolation."""
+    times, speeds = np.arange(points) * 365 / points, 2j * np.pi * np.fft.fftfreq(points, 365 / points)
+
+    def operator(factors: np.ndarray) -> np.ndarray:
+        return np.fft.ifft(factors[:, None] * np.fft.fft(np.eye(points), axis=0), axis=0).real
+
+    bites = np.diag(0.2 * (1 + 0.7 * np.cos(2 * np.pi * times / 365)))
+    people = operator(1 / (speeds + 1 / 50)) @ bites * 0.3 * 4
+    mosquitoes = operator(np.exp(-12 * speeds) / (speeds + 1 / 10)) @ bites * 0.4 * np.exp(-1.2)
+    return np.sqrt(max(abs(eigvals(people @ mosquitoes))))

@@ -41,7 +41,7 @@ SIGNATURES = {
     "report": f"model, *, order=2, digits=15, {WHICH}",
     "seasonal_effect": f"model, *, {WHICH}",
     "sensitivity": f"model, parameters=None, *, digits=6, {WHICH}",
-    "simulate": "model, *, initial, at=0, until=None, points=501, orbit=False",
+    "simulate": "model, *, initial, at=0, until=None, points=501, orbit=False, history=None",
     "solve": f"model, *, digits=15, method=None, size=None, {WHICH}, certify=False",
     "sweep": f"model, vary=None, *, rows=None, digits=10, order=2, {WHICH}, executor=None",
     "verify": f"model, *, order=4, digits=15, formula=None, {WHICH}",
@@ -60,7 +60,7 @@ ATTRIBUTES = {
     "api.epidemics.Simulation": f"times states incidence cumulative final_size repeat outcome digits {CHART}",
     "api.extinction.Extinction": f"value dates values digits formula {CHART}",
     "api.linearise.LinearModel": "types disease_free disease_free_equations new_infections F V kernel periodic_sum"
-    " harmonic integral pulses",
+    " harmonic integral pulses delays",
     "api.profile.Profile": f"times values errors {CHART}",
     "api.report.Report": "title left_out passed save",
     "api.sensitivity.Sensitivity": "value indices derivatives digits requested to_columns",
@@ -83,7 +83,7 @@ OPTIONS = {
     "sensitivity": f"{QUANTITY} --digits",
     "critical": f"{MODEL} --between --digits",
     "sweep": f"{QUANTITY} --vary --rows --output -o --digits --order --jobs",
-    "simulate": f"{MODEL} --initial --at --until --points --orbit --output -o --column --log",
+    "simulate": f"{MODEL} --initial --at --until --points --orbit --history --output -o --column --log",
     "extinction": f"{MODEL} --introduce --at --birth --move --output -o",
     "report": f"{QUANTITY} --output -o --order --digits",
 }

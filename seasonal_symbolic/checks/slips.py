@@ -32,11 +32,19 @@ def slips(model: Model) -> tuple[str, ...]:
         found.append(f"Nothing uses the value of {listed(idle)}.")
     with suppress(ModelError):
         if isinstance(model.structure, Equations):
-            found += _unlisted(model, Flows(model))
+            found += [*_far_dates(model, model.structure), *_unlisted(model, Flows(model))]
         if model.has_values and model.period is not None:
             env = over_period(model.values, model.period, np.arange(SAMPLES) / SAMPLES)
             found += [*_negative_seasons(model, env), *_other_unit(reduce(model), env)]
     return tuple(found)
+
+
+def _far_dates(model: Model, equations: Equations) -> Iterator[str]:
+    """A day of the year under a period of 1 is taken round it to 0."""
+    for pulse in equations.pulses:
+        turns = (pulse.when.time / pulse.when.period).xreplace(model.values)
+        if turns.is_number and abs(turns) > 2:
+            yield f"The time of {pulse.key} is {float(turns):.4g} periods. Check that both are in one unit of time."
 
 
 def _unlisted(model: Model, flows: Flows) -> Iterator[str]:

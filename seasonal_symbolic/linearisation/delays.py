@@ -75,15 +75,13 @@ def counting(equations: Equations, gains: Entries, losses: Entries, jumps: list[
     counters |= {x for (x, y), entry in gains.items() if _is_loss(y, -entry)}
     links = [*gains, *losses, *(link for jump in jumps for link in (*jump.change, *jump.new))]
     for x, y in links:
-        if source(y) in counters and x not in counters or source(y) == x in counters and (x, y) in gains:
+        if source(y) in counters and (x not in counters or (x, y) in gains):
             raise _fixed_stay(source(y), gains, losses)
+    passed_on = {y for (x, y), entry in losses.items() if _is_loss(y, entry) and (x, source(y)) in gains}
     for (x, y), entry in losses.items():
-        passed_on = any(
-            _is_loss(y, losses.get((z, y), sp.S.NegativeOne)) and z in equations.new_infections for z in counters
-        )
-        if x not in counters and isinstance(y, Delayed) and passed_on:
-            cause = f"the stated new infections only pass through a class that keeps count, to {x} as {-entry * y}"
-            raise ModelError(cause, key="new_infections", remedy=f"State that gain of {x} among them, or state none.")
+        if x not in counters and y in passed_on:
+            cause = f"the new infections only pass through a class that keeps count, and reach {x} as {-entry * y}"
+            raise ModelError(cause, key="new_infections", remedy=f"State that gain of {x} among them.")
     return [x for x in equations.infected if x in counters]
 
 

@@ -239,6 +239,8 @@ class Flows:
     @cached_property
     def _lost_by_infected(self) -> dict[sp.Symbol, set[Contact]]:
         losses = {x: [term for term in pieces if direction(term) < 0] for x, pieces in self.pieces.items()}
+        # A class that loses by a delayed term only keeps count, so what it passes on is still a new infection.
+        losses = {x: [term for term in terms if not term.has(Delayed)] for x, terms in losses.items()}
         return {x: {loss for term in terms for loss in self._contacts(term, -1)} for x, terms in losses.items()}
 
     @cached_property

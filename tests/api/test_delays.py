@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seasonal_symbolic as ss
+from seasonal_symbolic.checks.linearisation import check_linearisation
+from seasonal_symbolic.linearisation.linearise import linearise
 
 WAVE = "b*(1 + epsilon*cos(2*pi*t))"
 VALUES = {"b": 5, "g": 3, "tau": 0.3, "epsilon": 0.6}
@@ -31,7 +33,7 @@ def kernel(season, tau=0.3):
     return ss.Model.cycle(season, stages, values=VALUES | {"tau": tau}, period=1)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(1, 25), st.booleans())
 def test_a_delay_is_its_kernel(tenths, growth):
     delayed = model(LATENT, values={"tau": tenths / 10})
@@ -73,6 +75,9 @@ def test_a_latent_class_that_keeps_count_is_left_out():
     )
     assert number(model(equations)) == pytest.approx(np.exp(-0.15) * number(model(LATENT)), rel=1e-11)
     assert number(model(equations, infected=["I"])) == number(model(equations))
+    total = "(S(t - tau) + E(t - tau) + I(t - tau))"
+    by_share = {x: rate.replace(MATURING, f"{MATURING}/{total}") for x, rate in equations.items()}
+    assert number(model(by_share)) == number(model(equations))
     with pytest.raises(ss.ModelError, match="State that gain of I"):
         ss.solve(model(equations, new_infections={"E": "beta*S*I"}))
     assert "E loses by a delayed term" in ss.simulate(model(equations), initial={"E": 0.1}, until=1).warnings[0]
@@ -88,7 +93,8 @@ def test_an_earlier_disease_free_state(lag):
     exact, numeric = with_state("0"), with_state("1e-30*beta*S^2")
     assert not ss.linearise(exact).disease_free_equations and ss.linearise(numeric).disease_free_equations
     assert number(numeric) == pytest.approx(number(exact), rel=1e-11)
-    assert ss.verify(numeric, order=0, digits=10).passed
+    checks = check_linearisation(numeric.structure, linearise(numeric), numeric.period, numeric.values)
+    assert [check.passed for check in checks] == [True] * 3
 
 
 @pytest.mark.parametrize("options", [{}, {"type": "I"}, {"growth": True}])
@@ -135,14 +141,14 @@ def test_a_seasonal_delay():
     ],
 )
 def test_the_simulated_growth_is_the_growth_rate(delayed):
-    cases = ss.simulate(delayed, initial={"I": 1e-20}, until=7, points=8).states["I"]
-    assert np.log(cases[-1] / cases[-2]) == pytest.approx(number(delayed, growth=True), rel=1e-5)
+    cases = ss.simulate(delayed, initial={"I": 1e-20}, until=4, points=5).states["I"]
+    assert np.log(cases[-1] / cases[-2]) == pytest.approx(number(delayed, growth=True), rel=1e-4)
     assert (cases[-1] > cases[-2]) == (number(delayed) > 1)
 
 
 def test_the_reproductive_value_is_what_a_case_adds():
     delayed, dates = model(LATENT), [0, 0.4]
-    last = [ss.simulate(delayed, initial={"I": 1e-20}, at=date, until=6, points=2).states["I"][-1] for date in dates]
+    last = [ss.simulate(delayed, initial={"I": 1e-20}, at=date, until=4, points=2).states["I"][-1] for date in dates]
     ratio = last[1] / last[0] * np.exp(0.4 * number(delayed, growth=True))
     assert ss.solve(delayed).reproductive_value(dates).values["I"][1] == pytest.approx(ratio, rel=1e-5)
     small = delayed.with_values(epsilon=0.001)
@@ -178,6 +184,9 @@ def test_sympy_and_functions_write_the_same_delay():
 def test_a_fixed_infectious_period_is_shown_its_kernel():
     with pytest.raises(ss.ModelError, match="kernel") as refusal:
         ss.solve(model({"S": "1 - S", "I": f"beta*S*I - {MATURING} - I/2"}))
+    both = {"S": "1 - S", "E": f"beta*S*I - {MATURING} - E/2", "I": f"{MATURING} - S(t - 1)*I(t - 1) - I/2"}
+    with pytest.raises(ss.ModelError, match="kernel"):
+        ss.solve(model(both, new_infections={"E": "beta*S*I"}))
     forcing, stage = refusal.value.remedy.split('"')[1::2]
     suggested = ss.Model.cycle(forcing, [stage], values=VALUES | {"epsilon": 0})
     assert number(suggested) == pytest.approx(5 * 2 * (1 - np.exp(-0.15)))

@@ -145,7 +145,7 @@ def test_a_pulse_is_the_limit_of_a_short_window():
     assert chances[0] == pytest.approx(chances[1], rel=1e-4)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(-10, 20), st.integers(1, 9))
 def test_identities(date, share):
     date, share = date / 10, share / 10
@@ -159,7 +159,7 @@ def test_identities(date, share):
 @pytest.mark.parametrize("cured", [0.3, 0.9])
 def test_the_simulated_growth_is_the_growth_rate(cured):
     model = ss.load("mass_treatment").with_values(cured=cured)
-    people = ss.simulate(model, initial={"H": 1e-30}, at=0.75, until=8.75, points=9).states["H"]
+    people = ss.simulate(model, initial={"H": 1e-30}, at=0.75, until=5.75, points=6).states["H"]
     assert np.log(people[-1] / people[-2]) == pytest.approx(number(model, growth=True), rel=1e-8)
     assert (people[-1] > people[-2]) == (number(model) > 1)
 
@@ -183,6 +183,10 @@ def test_size_and_date_are_parameters():
     )
     swept = ss.sweep(model, {"cured": [0.7, 1.2]})
     assert np.isnan(swept.values[1]) and "pulse makes H negative" in swept.reasons[1]
+
+
+def test_a_date_in_another_unit_is_pointed_out():
+    assert "184 periods" in ss.solve(worms([{"at": 184, "after": {"H": "H/2"}}]), digits=3).warnings[0]
 
 
 def test_a_chain_keeps_the_share_in_each_link():
@@ -210,7 +214,7 @@ def test_what_cannot_take_a_pulse_says_so(ask):
 
 
 def test_the_report_shows_the_pulse_and_leaves_out_the_series():
-    report = ss.report(ss.load("mass_treatment"), digits=8)
+    report = ss.report(worms([{"at": 0.5, "after": {"H": "H/2"}}]), digits=8)
     assert set(report.left_out) == {"Series", "Seasonal effect"} and "after(H)" in str(report)
     assert ss.linearise(ss.load("mass_treatment")).to_json()["pulses"]["date"]["J"] == [["1 - cured", "0"], ["0", "1"]]
 

@@ -77,23 +77,19 @@ def _of_block(block: Problem, coefficients: Coefficients, mesh: Mesh, digits: in
         if mesh.width.size * (NODES + 3) * block.size > MAX_UNKNOWNS:
             break
         system = _System(block, coefficients, mesh, NODES)
-        counts = system.coarse(system.guess() if unknown is None else unknown)
+        if (counts := system.coarse(system.guess() if unknown is None else unknown)).max() > 1:
+            mesh = mesh.split(counts)
+            continue
+        if (mode := system.root(unknown)) is None:
+            mesh, unknown = mesh.split(np.array(2)), None
+            if mesh.width.size > 32 * coefficients.mesh.width.size + 512:
+                break
+            continue
+        unknown, counts = mode.unknown, system.divisible(radau.parts(system.errors(mode) / tail, NODES))
         if counts.max() == 1:
-            if (mode := system.root(unknown)) is None:
-                mesh, unknown = mesh.split(np.array(2)), None
-                if mesh.width.size > 32 * coefficients.mesh.width.size + 512:
-                    break
-                continue
-            unknown, counts = mode.unknown, radau.parts(system.errors(mode) / tail, NODES)
-        counts = np.where(mesh.frozen | (mesh.width < 1e-11 * mesh.period), 1, counts)
-        if counts.max() == 1 and unknown is not None:
             second = _System(block, coefficients, mesh, NODES + 3, disturbed=True).polished(unknown)
-            error = abs(second.unknown - unknown) if second else math.inf
-            error += coefficients.neglected[0] + 4e-16 * abs(mode.weights * abs(mode.values).max(axis=1)).sum()
-            relative = error / (abs(unknown) if block.growth else 1)
-            reached = sum(bool(relative < VOUCHED / 10**k) for k in range(1, digits + 1))
-            best = max(best, (reached, second.unknown if second else unknown))
-            if reached == digits or tail < 1e-12:
+            best = max(best, (0, 0.0) if second is None else _vouched(mode, second, block, coefficients, digits))
+            if best[0] == digits or tail < 1e-12:
                 break
             tail /= 1000
         mesh = mesh.split(counts)
@@ -102,6 +98,14 @@ def _of_block(block: Problem, coefficients: Coefficients, mesh: Mesh, digits: in
     with working(17):
         value = -best[1] / mesh.period[0] if block.growth else math.exp(-best[1])
         return Estimate(mp.mpf(value), best[0], "collocation")
+
+
+def _vouched(first: _Mode, second: _Mode, block: Problem, coefficients: Coefficients, digits: int) -> tuple[int, float]:
+    """The digits of the second run's unknown, and that unknown."""
+    rounding = 4e-16 * abs(first.weights * abs(first.values).max(axis=1)).sum()
+    error = abs(second.unknown - first.unknown) + coefficients.neglected[0] + rounding
+    relative = error / (abs(second.unknown) if block.growth else 1)
+    return sum(bool(relative < VOUCHED / 10**k) for k in range(1, digits + 1)), second.unknown
 
 
 class _System:
@@ -162,7 +166,10 @@ class _System:
         rates = self.pencil.rates(np.array([unknown]))[0, :, self.shape[1] // 2]
         growth = np.minimum(np.maximum(rightmost(rates), 0) * self.mesh.width[0] / 6, 64)
         least = np.ceil(8 * self.mesh.width[0] / self.period - 1e-9)
-        counts = np.max([np.ceil(growth), least, 1 + (self.spanned > _SPANNED)], axis=0)
+        counts = np.maximum(np.ceil(growth), np.maximum(least, 1 + (self.spanned > _SPANNED)))
+        return self.divisible(counts)
+
+    def divisible(self, counts: np.ndarray) -> np.ndarray:
         return np.where(self.mesh.frozen | (self.mesh.width < 1e-11 * self.period), 1, counts)
 
     def _starts(self, matrices: np.ndarray) -> Any:
