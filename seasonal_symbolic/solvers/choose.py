@@ -15,6 +15,7 @@ from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, EXACT, accurate_digits, to_rational
 from seasonal_symbolic.problem.coefficients import distinct, means, reads_state
 from seasonal_symbolic.problem.problem import Action, Problem, Term
+from seasonal_symbolic.problem.pulses import empties
 from seasonal_symbolic.problem.realise import as_differential
 from seasonal_symbolic.problem.reduce import at_values
 from seasonal_symbolic.seasons.trigonometric import harmonics
@@ -78,8 +79,8 @@ def obstacle(problem: Problem, values: Values, method: str) -> str | None:
 
 
 def blocks(problem: Problem, values: Values) -> list[Problem]:
-    """The irreducible blocks at these values."""
-    return [settled(block, values) for block in at_values(problem, values).blocks()]
+    """The irreducible blocks at these values, less any that a pulse empties."""
+    return [settled(block, values) for block in at_values(problem, values).blocks() if not empties(block, values)]
 
 
 def settled(problem: Problem, values: Values) -> Problem:

@@ -185,6 +185,14 @@ def test_size_and_date_are_parameters():
     assert np.isnan(swept.values[1]) and "pulse makes H negative" in swept.reasons[1]
 
 
+def test_a_pulse_that_removes_every_case():
+    model = sir([{"at": 0.3, "after": {"I": "(1 - cured)*I"}}], cured=1)
+    assert ss.solve(model).value == 0 and ss.extinction(model, introduce={"I": 1}, at=0).value == 1
+    assert ss.sweep(model, {"cured": [0, 1]}).values == pytest.approx([9 / 3.5, 0])
+    with pytest.raises(ss.ModelError, match="no growth rate"):
+        ss.solve(model, growth=True)
+
+
 def test_a_date_in_another_unit_is_pointed_out():
     assert "184 periods" in ss.solve(worms([{"at": 184, "after": {"H": "H/2"}}]), digits=3).warnings[0]
 
