@@ -128,7 +128,7 @@ def test_what_is_printed_is_read_back(text):
         (("f(2)", {"f(y)": "y*f(y - 1)"}), "f depends on itself"),
         (("f(2, 3)", {"f(y)": "y"}), r"Write f\(y\)"),
         (("f", {"f(y)": "y"}), "without its arguments"),
-        (("f(t - 1)", {"f(t)": "I"}), "another time"),
+        (("f(2*t)", {"f(t)": "I"}), "not t less a delay"),
         (("f30(a)", {"f0(y)": "y", **{f"f{k + 1}(y)": f"f{k}(2*y) - f{k}(2*y + 1)" for k in range(30)}}), "limit"),
         (("ifelse(T, 1, 2)",), "compares"),
         (("T > 2",), "belongs in"),

@@ -142,7 +142,7 @@ def test_periods(forcing, stated, period):
         (CYCLE, "[values]", '[equations]\nI = "I"\n[values]', "exactly one"),
         (SIR, '["I"]', '["J"]', "J has no equation"),
         (SIR, 'infected = ["I"]', "", "not named"),
-        (SIR, "mu)*I", "mu)*I(t - tau)", "two ways"),
+        (SIR, "mu)*I", "mu)*I(1 - tau)", "two ways"),
         (SIR, "[definitions]", "[values]\nS = 1\n[definitions]", "disease_free"),
     ],
     ids=lambda part: part[:20],
