@@ -222,7 +222,7 @@ def test_what_cannot_take_a_pulse_says_so(ask):
 
 
 def test_the_report_shows_the_pulse_and_leaves_out_the_series():
-    report = ss.report(worms([{"at": 0.5, "after": {"H": "H/2"}}]), digits=8)
+    report = ss.report(worms([{"at": 0.5, "after": {"H": "q*H"}}], values={"q": 0.5}), digits=8)
     assert set(report.left_out) == {"Series", "Seasonal effect"} and "after(H)" in str(report)
     assert ss.linearise(ss.load("mass_treatment")).to_json()["pulses"]["date"]["J"] == [["1 - cured", "0"], ["0", "1"]]
 
