@@ -61,6 +61,10 @@ class Derivation:
 
     def series(self, name: str, order: int) -> Formula:
         later = self._later(order) if order and self.block.amplitude is not None else [sp.S.Zero] * order
+        return self.assembled(name, later)
+
+    def assembled(self, name: str, later: Sequence[sp.Expr]) -> Formula:
+        """The formula with these orders from 1 on."""
         (leading, *later), definitions = self.names.tidied([self.leading, *later])
         first, amplitude = self.first(leading), self.block.amplitude
         definitions = {name: gathered(value) if name == leading else value for name, value in definitions.items()}
