@@ -18,6 +18,7 @@ _HOMES = {
     "Model": "model.model",
     "ModelError": "errors",
     "PrecisionError": "errors",
+    "approximate": "api.approximate",
     "critical": "api.critical",
     "derive": "api.derive",
     "extinction": "api.extinction",

@@ -8,12 +8,14 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from seasonal_symbolic.cli import dynamics, formulas, models, numbers
+from seasonal_symbolic.cli.approximate import approximate
 from seasonal_symbolic.cli.console import guarded
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     models.examples,
     models.show,
     formulas.derive,
+    approximate,
     numbers.solve,
     formulas.verify,
     formulas.effect,

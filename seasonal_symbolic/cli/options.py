@@ -21,6 +21,12 @@ Type = Annotated[
 Growth = Annotated[bool, Option("--growth", help="The growth rate, not R0.")]
 Order = Annotated[int, Option("--order", metavar="K", help="The highest power of the amplitude.")]
 Digits = Annotated[int, Option("--digits", metavar="D", help="The significant digits wanted.")]
+About = Annotated[
+    str | None, Option("--about", metavar="mean|fast|slow", help="Expand about this limit, with no amplitude.")
+]
+Eliminate = Annotated[
+    str | None, Option("--eliminate", metavar="A,B", help="Put these compartments at their quasi-steady state.")
+]
 Eigenfunction = Annotated[bool, Option("--eigenfunction", help="Give the periodic eigenfunction.")]
 ReproductiveValue = Annotated[bool, Option("--reproductive-value", help="Give the reproductive value of one case.")]
 Output = Annotated[

@@ -18,6 +18,9 @@ class NoSeries(ModelError):
     """The model is sound, but has no series in its amplitude."""
 
 
+_WITHOUT_AMPLITUDE = " Or expand with --about mean, fast or slow, which need no amplitude: `approximate` compares them."
+
+
 def no_series(cause: str, remedy: str = "") -> NoSeries:
     return NoSeries(f"there is no series: {cause}", remedy=f"{remedy} `solve` gives the number.".strip())
 
@@ -69,12 +72,12 @@ def require_series(block: Problem) -> None:
     seasonal = any(season.has(TIME) for season in seasons(block))
     if seasonal and amplitude is None:
         remedy = 'Write the season as 1 + epsilon*(...), or name its amplitude with amplitude = "...".'
-        raise no_series("the model has seasons but no amplitude", remedy)
+        raise no_series("the model has seasons but no amplitude", remedy + _WITHOUT_AMPLITUDE)
     if amplitude is None:
         return
     if any(season.xreplace({amplitude: sp.S.Zero}).has(TIME) for season in seasons(block)):
         remedy = f'Make every season proportional to {amplitude}, or name another parameter with amplitude = "...".'
-        raise no_series(f"the model is still seasonal at {amplitude} = 0", remedy)
+        raise no_series(f"the model is still seasonal at {amplitude} = 0", remedy + _WITHOUT_AMPLITUDE)
     if block.state is not None and block.state.rest is None:
         raise no_series("the size of the disease-free state is set at t = 0, and its total has no closed form")
     try:

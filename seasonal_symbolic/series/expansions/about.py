@@ -60,6 +60,7 @@ class Expanded:
     values: Values
     """They may be incomplete, and then there is a formula and no number."""
     words: Words = field(default_factory=Words)
+    longer: "Expanded | None" = None
 
     @property
     def has_values(self) -> bool:
@@ -84,31 +85,42 @@ class Expanded:
             raise self.about.refusal("a loop made only of fixed delays is not analytic in its seasons")
         return block
 
+    def through(self, order: int) -> "Expanded":
+        """The same with fewer terms, which are not computed again."""
+        return replace(self, order=order, longer=self)
+
     @cached_property
-    def _slow(self) -> tuple[Formula, Terms | None, str]:
-        """The formula through the last order that exists, its terms, and why there are no more."""
+    def _slow(self) -> tuple[int, Terms | None, str]:
+        """The last order that exists, the terms, and why there are no more."""
         reason = "" if self.block.differential else str(without_equations(self.block, self._typical))
-        for order in range(0 if reason else self.order, -1, -1):
-            found = slow.formula(Page(self.block, self.words), order, self.values)
+        order = 0 if reason else self.order
+        if self.longer or not self.has_values:
+            return order, None, reason
+        for wanted in dict.fromkeys([order, 0]):
             try:
-                terms = evaluate(found, self.block, self.values) if self.has_values else None
+                terms = evaluate(slow.formula(Page(self.block, Words()), wanted, self.values), self.block, self.values)
                 break
             except NotSmooth as cause:
                 reason = str(cause)
-        return found, terms, reason * (order < self.order)
+        return wanted, terms, reason
+
+    @property
+    def reached(self) -> int:
+        """The last order that exists, up to the one that is asked for."""
+        return self._slow[0] if self.about.kind == "slow" else self.order
 
     @property
     def shortfall(self) -> str:
         """Why the higher orders do not exist, if they do not."""
-        return self._slow[2] if self.about.kind == "slow" else ""
+        return self._slow[2] if self.reached < self.order else ""
 
     @cached_property
     def terms(self) -> Terms:
         kind, block = self.about.kind, self.block
-        if kind == "slow":
-            return self._slow[1] or evaluate(self.formula, block, self.values)
-        if kind == FROZEN:
-            return evaluate(self.formula, block, self.values)
+        if self.longer:
+            return Terms(*(part[: self.order + 1] for part in self.longer.terms))
+        if kind in ("slow", FROZEN):
+            return kind == "slow" and self._slow[1] or evaluate(self.formula, block, self.values)
         if kind == ELIMINATE:
             return eliminate.numbers(Page(block, Words()), self.about.eliminated, self.values)
         return (fast if kind == "fast" and self.order else mean).numbers(block, self.values, self.order)
@@ -118,7 +130,7 @@ class Expanded:
         """Raises `NoFormula` where only numbers can be had."""
         kind, page = self.about.kind, Page(self.block, self.words)
         if kind == "slow":
-            return self._slow[0]
+            return slow.formula(page, self.reached, self.values)
         if kind == FROZEN:
             return slow.frozen_mean(page)
         if kind == ELIMINATE:

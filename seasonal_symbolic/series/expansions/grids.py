@@ -42,8 +42,18 @@ class Terms(NamedTuple):
         return float(self.values[:end].sum()), float(self.errors[:end].sum())
 
     @property
+    def is_zero(self) -> np.ndarray:
+        """Which terms cannot be told from 0."""
+        return abs(self.values) <= self.errors
+
+    @property
     def is_settled(self) -> bool:
         return bool((self.errors <= 10.0**-MAX_DIGITS * np.maximum.accumulate(abs(self.values))).all())
+
+
+def vouched(value: float, error: float) -> int:
+    """The significant digits of a value that has this error."""
+    return min(MAX_DIGITS, int(np.log10(abs(value) / max(2 * error, 1e-300)))) if abs(value) > 2 * error else 0
 
 
 @cache

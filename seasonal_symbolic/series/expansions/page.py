@@ -58,7 +58,8 @@ class Page:
         found: dict[sp.Expr, sp.Expr] = {}
         for term in sp.Add.make_args(expression):
             constant, season = term.as_independent(TIME, *self.state, as_Add=False)
-            found[season] = found.get(season, sp.S.Zero) + constant
+            own = Words(self.words.values).folded(season).as_coeff_Mul()[0]  # The number within a name stays there.
+            found[season / own] = found.get(season / own, sp.S.Zero) + constant * own
         return found
 
     def function(self, label: str, body: sp.Basic, meaning: str, *more: sp.Symbol) -> sp.Expr:
