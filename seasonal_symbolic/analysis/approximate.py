@@ -45,7 +45,11 @@ class Choice:
     def options(self) -> str | None:
         if self.about is None:
             return "--pade {}/{}".format(*self.pade) if self.pade else f"--order {self.order}"
-        return None if self.about.kind == FROZEN else self.about.options + f" --order {self.order}" * (not self.about.eliminated)
+        return (
+            None
+            if self.about.kind == FROZEN
+            else self.about.options + f" --order {self.order}" * (not self.about.eliminated)
+        )
 
     @property
     def label(self) -> str:
@@ -85,9 +89,13 @@ def candidates(kinds: dict[str, Family], problem: Problem, values: Values) -> tu
             for candidate in family(problem, values):
                 found.append(candidate)
         except (ModelError, PrecisionError) as error:
-            lacking[name] = getattr(error, "cause", str(error)).partition(": ")[2] or getattr(error, "cause", str(error))
+            cause = getattr(error, "cause", str(error))
+            lacking[name] = cause.partition(": ")[2] or cause
     averaged = Choice(About("mean"), 0)
-    if all(each.choice != averaged for each in found) and (value := choose.averaged(problem, values, DIGITS)) is not None:
+    if (
+        all(each.choice != averaged for each in found)
+        and (value := choose.averaged(problem, values, DIGITS)) is not None
+    ):
         found.append(Candidate(averaged, float(value), abs(float(value)) * 10.0**-DIGITS))
     return found, lacking
 
@@ -110,15 +118,17 @@ def _in_amplitude(order: int, problem: Problem, values: Values) -> Iterator[Cand
     parts = np.array(found, float) * powers
     terms = Terms(parts, abs(parts) * 10.0 ** -min(digits - 1, 14))
     yield from (Candidate(Choice(None, k), *terms.total(k)) for k in range(order + 1))
-    series = Formula("", tuple(sp.Float(decimal(c, digits), digits) if c else sp.S.Zero for c in found), sp.S.One, amplitude)
-    for m, n in ((m, n) for n in range(1, order + 1) for m in range(order + 1 - n) if abs(m - n) <= 2):
+    series = Formula(
+        "", tuple(sp.Float(decimal(c, digits), digits) if c else sp.S.Zero for c in found), sp.S.One, amplitude
+    )
+    for m, n in [(top, low) for low in range(1, order + 1) for top in range(order + 1 - low) if abs(top - low) <= 2]:
         try:
             sides = pade(series, m, n, digits)[1:]
         except (ModelError, PrecisionError):
             continue
         top, bottom = (np.array(side, float) * powers[: len(side)] for side in sides)
         least = min([digits, *(c._prec * 3 // 10 for side in sides for c in side if c.is_Float)])
-        if bottom.sum():
+        if bottom[1:].any() and bottom.sum():
             value = top.sum() / bottom.sum()
             error = (abs(top).sum() + abs(value * bottom).sum()) / abs(bottom.sum()) * 10.0 ** (1 - min(least, 15))
             yield Candidate(Choice(None, m + n, (m, n)), value, error)
@@ -137,7 +147,10 @@ def _short_lived(problem: Problem, values: Values) -> list[tuple[str, ...]]:
     """Sets of the compartments with the highest mean loss rates: the first few, and all but the longest-lived."""
     if not problem.differential or problem.size < 2:
         return []
-    means, losses = dict(zip(distinct(problem), season_of(problem, values).means()[:, 0], strict=True)), [0.0] * problem.size
+    means, losses = (
+        dict(zip(distinct(problem), season_of(problem, values).means()[:, 0], strict=True)),
+        [0.0] * problem.size,
+    )
     for term in problem.moves:
         losses[term.row] += means[term.coefficient] * (term.row == term.column)
     ranked = np.argsort(losses, kind="stable")

@@ -89,22 +89,36 @@ class Approximations(Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         chosen = self.shortest
-        wrong = [f"That formula is on the wrong side of {self._quantity.threshold}."] * bool(chosen and not chosen.right_side)
+        wrong = [f"That formula is on the wrong side of {self._quantity.threshold}."] * bool(
+            chosen and not chosen.right_side
+        )
         return (*wrong, *(self._sweep.warnings if self._sweep else ()), *slips(self._quantity.model))
 
     def table(self) -> list[Block]:
         """The comparison alone."""
         quantity, varied = self._quantity, self._sweep is not None
-        header = ["approximation", "options", quantity.name, "error", *["worst"] * varied, "length", f"side of {quantity.threshold}"]
+        header = [
+            "approximation",
+            "options",
+            quantity.name,
+            "error",
+            *["worst"] * varied,
+            "length",
+            f"side of {quantity.threshold}",
+        ]
         rows = [["true value", "", number(*self._true), *[""] * (3 + varied)], *map(self._row, self.approximations)]
         over = f"The worst error is over the range of {', '.join(self._sweep.parameters)}. " if self._sweep else ""
-        lacking = " ".join(f"Left out of {name}: {why.rstrip('.')}." for name, why in self.left_out.items())
+        lacking = " ".join(f"Missing for {name}: {why.rstrip('.')}." for name, why in self.left_out.items())
         notes = f"{_MISUSED} {over}The length counts characters, and the options are those of derive."
         return [Table(header, rows), notes, *[lacking] * bool(lacking), self._verdict()]
 
     def blocks(self) -> list[Block]:
         chosen = self.shortest and self.shortest.formula
-        return [*self._quantity.preamble(), *self.table(), *(chosen.stated() if chosen else [self._quantity.convention])]
+        return [
+            *self._quantity.preamble(),
+            *self.table(),
+            *(chosen._statement() if chosen else [self._quantity.convention]),
+        ]
 
     def latex(self) -> str:
         """That of the shortest formula within the bound."""
@@ -153,7 +167,9 @@ class Approximations(Displayed):
         margin = (high - low) / 2 + abs(high) / 10
         labels: dict[str, Any] = {"xlabel": name, "ylabel": quantity.name, "title": quantity.model.name}
         drawn = {label: line[order] for label, line in list(lines.items())[:16]}
-        plots.curves(path, axis[order], drawn, threshold=quantity.threshold, ylim=(low - margin, high + margin), **labels)
+        plots.curves(
+            path, axis[order], drawn, threshold=quantity.threshold, ylim=(low - margin, high + margin), **labels
+        )
 
     def _row(self, each: Entry) -> list[str]:
         candidate = each._candidate
@@ -227,14 +243,21 @@ def _percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g}%" if share > 1e-6 else "<0.0001%"
 
 
-def _curves(quantity: Quantity, kinds: dict[str, Family], truth: Sweep, wanted: list[Choice]) -> dict[Choice, np.ndarray]:
+def _curves(
+    quantity: Quantity, kinds: dict[str, Family], truth: Sweep, wanted: list[Choice]
+) -> dict[Choice, np.ndarray]:
     """Each approximation at each point that has a true value."""
     job, columns = Job(quantity.model, quantity.type, quantity.growth, _DIGITS), truth._plan.columns
-    curves, known = {choice: np.full(truth.values.size, np.nan) for choice in wanted}, np.flatnonzero(np.isfinite(truth.values))
+    curves, known = (
+        {choice: np.full(truth.values.size, np.nan) for choice in wanted},
+        np.flatnonzero(np.isfinite(truth.values)),
+    )
     for index in track(known, len(known), "Approximations"):
         point = Quantity(job.at(columns, index), quantity.type, quantity.growth)
         for each in candidates(kinds, point.problem, point.values)[0]:
-            if each.choice in curves and each.error <= 10.0**-_PLOTTED * max(abs(each.value), abs(truth.values.flat[index])):
+            if each.choice in curves and each.error <= 10.0**-_PLOTTED * max(
+                abs(each.value), abs(truth.values.flat[index])
+            ):
                 curves[each.choice][index] = each.value
     return curves
 

@@ -11,6 +11,7 @@ import sympy as sp
 from seasonal_symbolic.api.approximation import Approximation
 from seasonal_symbolic.api.derived import Derived
 from seasonal_symbolic.api.eigenfunction import Eigenfunction, eigenfunction
+from seasonal_symbolic.api.limit import about_of, default_order, limit
 from seasonal_symbolic.api.quantity import Quantity, shortfall, shown
 from seasonal_symbolic.api.steps import Steps
 from seasonal_symbolic.checks.accuracy import DIGITS
@@ -240,7 +241,7 @@ class Series(Approximation):
 
         problem, values = self._quantity.problem, self._quantity.values
         radius = estimate(problem, values) if self.order and not self.printed.exact else None
-        return radius.warnings(problem.amplitude, values) if radius else []
+        return radius.warnings(problem, values, self.order) if radius else []
 
     def _harmonics(self) -> list[Block]:
         """The first values of each harmonic that has a name."""
@@ -291,18 +292,23 @@ class Series(Approximation):
 def derive(
     model: Model,
     *,
-    order: int = 2,
+    order: int | None = None,
     numeric: bool = False,
     digits: int = 15,
     type: Types = None,
     growth: bool = False,
     form: str | None = None,
-) -> Series:
+    about: str | None = None,
+    eliminate: Types = None,
+) -> Any:
     """R0 as a series in the seasonal amplitude through `order`, with the parameters kept as symbols.
 
     With `numeric`, the coefficients are decimals of `digits` digits at the model's values. `type` gives the type
     reproduction number of some compartments instead, and `growth` the growth rate. `form` chooses what is printed: by
-    default the shorter.
+    default the shorter. The order is by default 2, and the result a `Series`.
+
+    With `about` ("mean", "fast" or "slow") or the compartments to `eliminate`, it is a `Limit`: an expansion that needs
+    no amplitude.
 
     >>> import seasonal_symbolic as ss
     >>> model = ss.Model.cycle("1 + epsilon*cos(omega*t)", ["a*exp(-b*x)", "exp(-c*x)"])
@@ -311,7 +317,11 @@ def derive(
     """
     quantity = Quantity(model, type, growth)
     with located(file=model.source):
-        order, digits = check_count(order, "order", 0, numeric_series.MAX_ORDER), check_digits(digits)
+        other = about_of(quantity, about, eliminate)
+        order = default_order(other) if order is None else check_count(order, "order", 0, numeric_series.MAX_ORDER)
+        digits = check_digits(digits)
+        if other and form:
+            raise ModelError(f"{other.options} has one form only", key="form", remedy="Leave it out.")
         if form not in (None, *FORMS) or numeric and form:
             cause = "decimals have no form" if form in FORMS else f"there is no form {quoted(form)}"
             raise ModelError(cause, key="form", remedy="Choose real or compact, without numeric.")
@@ -319,6 +329,8 @@ def derive(
             raise ModelError("the kernel is abstract", key="cycle.stages", remedy="Give stages for this result.")
         if numeric or model.has_values and not quantity.abstract:
             choose.require_control(*quantity.checked())
+        if other:
+            return limit(quantity, other, order, numeric, digits)
         if numeric:
             return _in_decimals(quantity, order, digits)
         forms = Forms(quantity, order, digits)

@@ -83,8 +83,11 @@ class Derived(Displayed):
         return function.within(self._region) if formula.conditions else function
 
     def blocks(self) -> list[Block]:
+        return [*self._quantity.preamble(), *self._statement()]
+
+    def _statement(self) -> list[Block]:
         meaning = f"{self._meaning} {self._quantity.convention}".strip()
-        return [*self._quantity.preamble(), self.printed, *stated(self.printed.conditions), meaning]
+        return [self.printed, *stated(self.printed.conditions), meaning]
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -11,17 +11,19 @@ import sympy as sp
 
 from seasonal_symbolic.api.derived import Derived
 from seasonal_symbolic.api.quantity import Quantity, shortfall, shown
+from seasonal_symbolic.api.steps import Argument
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.names import canonical, listed, quoted
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.numerics.lambdify import Function
-from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, decimal
+from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.plain import written
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series.arithmetic import NoFormula
+from seasonal_symbolic.series.compact.lowering import lowered
 from seasonal_symbolic.series.expansions import explanation
 from seasonal_symbolic.series.expansions.about import ELIMINATE, LIMITS, About, Expanded, blocks_of, expand
 from seasonal_symbolic.series.expansions.eliminate import quasi_steady
@@ -31,6 +33,8 @@ from seasonal_symbolic.series.expansions.grids import MAX_DIGITS, vouched
 from seasonal_symbolic.solvers import choose
 
 SHOWN_DIGITS = 7
+_DEFAULT_DIGITS = 15
+"""Up to these, the digits that doubles give are no shortfall."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,7 +53,7 @@ class Limit(Derived):
     @property
     def requested(self) -> int | None:
         """The digits that were asked for, if doubles cannot give them."""
-        return self._places if self._places and self._places > DOUBLE_DIGITS else None
+        return self._places if self._places and self._places > _DEFAULT_DIGITS else None
 
     @property
     def digits(self) -> int | None:
@@ -79,7 +83,11 @@ class Limit(Derived):
             found.append(f"There are no corrections to order 0, since {reason}.")
         if self._total and not self._true:
             found.append("The formula could not be compared with the true value.")
-        if self._total and self._true and (self._total[0] > self._quantity.threshold) != (self._true[0] > self._quantity.threshold):
+        if (
+            self._total
+            and self._true
+            and (self._total[0] > self._quantity.threshold) != (self._true[0] > self._quantity.threshold)
+        ):
             found.append(f"The formula is on the other side of {self._quantity.threshold} from the true {name}.")
         return (*found, *shortfall(self.digits or 0, self.requested or 0), *slips(self._quantity.model))
 
@@ -94,26 +102,26 @@ class Limit(Derived):
         """The formula as a function. One that holds means of seasons is written in "python" or "r"."""
         if is_closed(self.printed):
             return super().code(language)
-        from seasonal_symbolic.output.source.seasonal import code
+        from seasonal_symbolic.output.seasonal_code import code
 
         description = f"{self._quantity.model.name}\n{self._meaning} {self._quantity.convention}".strip()
         if self._expanded.block.state is not None:
             cause = "the formula reads a disease-free state that is known only numerically"
             raise ModelError(cause, key="code", remedy="Use lambdify in Python.")
-        options = {"arguments": self._arguments(), "defaults": self._defaults(), "description": description}
-        return code(self.printed, language, self._expanded.block.period, self._total and self._total[0], **options)
+        description += f"\nAt the model's values the formula is {number(*self._total)}." if self._total else ""
+        options: dict[str, Any] = {"arguments": self._arguments(), "defaults": self._defaults()}
+        formula = replace(self._expanded.in_scalars, name=self.printed.name, conditions=self.printed.conditions)
+        return code(formula, language, self._expanded.block.period, description=description, **options)
 
-    def steps(self) -> Any:
+    def steps(self) -> Argument:
         """The derivation: the linear system, the bookkeeping parameter, each order, and the result."""
-        from seasonal_symbolic.api.steps import Argument
-
         if self._places is not None:
             raise ModelError("there are no steps to show: the terms are decimals", key="steps", remedy="Leave it out.")
-        return Argument(self._quantity, explanation.steps(self._expanded, self.printed, self._reduction()))
+        return _Steps(self._quantity, explanation.steps(self._expanded, self.printed, self._reduction()))
 
     def blocks(self) -> list[Block]:
-        quantity, (*opening, formula) = self._quantity, super().blocks()[: len(self._quantity.preamble()) + 1]
-        blocks = [*opening, *self._reduction(), formula, *super().blocks()[len(opening) + 1 :]]
+        quantity = self._quantity
+        blocks = [*quantity.preamble(), *self._reduction(), *self._statement()]
         if self._total and self._true:
             rows = [["true value", number(*self._true), ""]]
             rows += [["this formula", number(*self._total), gap(self._total, self._true, not quantity.growth)]]
@@ -136,7 +144,7 @@ class Limit(Derived):
 
     @cached_property
     def _computable(self) -> Formula:
-        return Derived._computable.func(self) if is_closed(self.printed) else self.printed  # type: ignore[attr-defined, no-any-return]
+        return lowered(self.printed, self._quantity.model.values) if is_closed(self.printed) else self.printed
 
     def _for_user(self, expression: sp.Expr) -> sp.Expr:
         return super()._for_user(expression) if is_closed(self.printed) else self._quantity.model.restore(expression)
@@ -161,6 +169,14 @@ class Limit(Derived):
 
     def _reduction(self) -> list[Block]:
         return explanation.reduction(self._expanded, self._quasi_steady) if self._expanded.about.eliminated else []
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Steps(Argument):
+    _blocks: list[Block]
+
+    def argument(self) -> list[Block]:
+        return [*self._blocks, self._quantity.convention]
 
 
 def true_value(quantity: Quantity) -> tuple[float, float]:
@@ -193,7 +209,9 @@ def about_of(quantity: Quantity, about: str | None, eliminate: Types) -> About |
     if about is not None and eliminate is not None:
         raise ModelError("it cannot be used with eliminate", key="about", remedy="Choose one.")
     if about is not None and about not in LIMITS:
-        raise ModelError(f"there is no expansion about {quoted(about)}", key="about", remedy=f"Choose {listed(LIMITS)}.")
+        raise ModelError(
+            f"there is no expansion about {quoted(about)}", key="about", remedy=f"Choose {listed(LIMITS)}."
+        )
     if eliminate is None:
         return None if about is None else About(about)
     known = {canonical(name): [name] for name in quantity.problem.names}
@@ -203,14 +221,16 @@ def about_of(quantity: Quantity, about: str | None, eliminate: Types) -> About |
     return About(ELIMINATE, tuple(dict.fromkeys(names)))
 
 
-def limit(quantity: Quantity, about: About, order: int | None, numeric: bool, digits: int) -> Limit:
-    """`order` is by default 2, or 0 where compartments are eliminated."""
+def default_order(about: About | None, in_amplitude: int = 2) -> int:
+    return in_amplitude if about is None else 0 if about.eliminated else 2
+
+
+def limit(quantity: Quantity, about: About, order: int, numeric: bool = False, digits: int = _DEFAULT_DIGITS) -> Limit:
     values = quantity.values if numeric else quantity.model.values
-    order = 2 * (not about.eliminated) if order is None else order
     return of_expanded(quantity, expand(about, quantity.problem, order, values, quantity.words), numeric, digits)
 
 
-def of_expanded(quantity: Quantity, expanded: Expanded, numeric: bool = False, digits: int = DOUBLE_DIGITS) -> Limit:
+def of_expanded(quantity: Quantity, expanded: Expanded, numeric: bool = False, digits: int = _DEFAULT_DIGITS) -> Limit:
     model, caution = quantity.model, list[str]()
     blocks, conditions = blocks_of(quantity.problem, model.values)
     if model.has_values:
@@ -220,13 +240,20 @@ def of_expanded(quantity: Quantity, expanded: Expanded, numeric: bool = False, d
     except NoFormula as reason:
         if not model.has_values:
             raise ModelError(f"there is no formula: {reason}", remedy="With values, it has numbers.") from None
-        formula, caution = None, [f"There is no formula in the parameters: {reason}. The terms are for the model's values."]
+        formula, caution = (
+            None,
+            [f"There is no formula in the parameters: {reason}. The terms are for the model's values."],
+        )
     if formula is None:
         places = (min(digits, vouched(*pair)) for pair in zip(*expanded.terms, strict=True))
-        terms = (shown(value if count else 0, count) for value, count in zip(expanded.terms.values, places, strict=True))
+        terms = (
+            shown(value if count else 0, count) for value, count in zip(expanded.terms.values, places, strict=True)
+        )
         printed = Formula(quantity.symbol, tuple(terms))
     else:
-        printed = replace(formula, name=quantity.symbol, conditions=tuple(dict.fromkeys((*conditions, *formula.conditions))))
+        printed = replace(
+            formula, name=quantity.symbol, conditions=tuple(dict.fromkeys((*conditions, *formula.conditions)))
+        )
     meaning = explanation.meaning(expanded, printed)
     if len(blocks) > 1:
         meaning += (

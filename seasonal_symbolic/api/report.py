@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seasonal_symbolic.api.approximate import approximate
 from seasonal_symbolic.api.derive import Series, derive
 from seasonal_symbolic.api.effect import seasonal_effect
 from seasonal_symbolic.api.linearise import linearise
@@ -114,6 +115,7 @@ def report(model: Model, *, order: int = 2, digits: int = 15, type: Types = None
         "Derivation": lambda: _argument(series),
         "Series": series,
         "Value": lambda: solve(_with_numbers(quantity), digits=digits, **options),
+        "Approximations": lambda: _approximations(quantity, order),
         "Seasonal effect": lambda: seasonal_effect(model, **options),
         "Verification": lambda: verify(_with_numbers(quantity), order=order, digits=digits, **options),
         "Sensitivity": lambda: _sensitivity(quantity),
@@ -165,6 +167,14 @@ def _argument(series: Callable[[], Series]) -> _Argument:
         if series().requested is None:
             return _Argument([block for block in series().steps().argument() if not isinstance(block, Heading)])
     return _Argument([])
+
+
+def _approximations(quantity: Quantity, order: int) -> _Argument:
+    """Empty without seasons, where the series is exact."""
+    if not quantity.seasonal:
+        return _Argument([])
+    options: dict[str, Any] = {"order": min(max(order, 2), 4), "type": quantity.type, "growth": quantity.growth}
+    return _Argument(approximate(_with_numbers(quantity), **options).table())
 
 
 def _with_numbers(quantity: Quantity) -> Model:

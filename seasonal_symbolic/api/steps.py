@@ -24,14 +24,11 @@ REFERENCE = "The method is that of Bacaër (2007), Bulletin of Mathematical Biol
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Steps(Displayed):
-    """What ``series.steps()`` returns. Each name is defined where it is first needed."""
+class Argument(Displayed):
+    """The linear system of a model, and then the steps from it to a formula."""
 
     _quantity: Quantity
-    _derivation: Compact
-    _found: Explanation
-    _series: Formula = field(kw_only=True)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = field(kw_only=True, default=())
 
     def blocks(self) -> list[Block]:
         model = self._quantity.model
@@ -57,6 +54,18 @@ class Steps(Displayed):
 
     def argument(self) -> list[Block]:
         """All that follows the linear system."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Steps(Argument):
+    """What ``series.steps()`` returns. Each name is defined where it is first needed."""
+
+    _derivation: Compact
+    _found: Explanation
+    _series: Formula = field(kw_only=True)
+
+    def argument(self) -> list[Block]:
         found, page = self._found, _Page(self._found.formula)
         sides = [side for row in found.eigenproblem for side in row[:2]]
         blocks: list[Block] = [

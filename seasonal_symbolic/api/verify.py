@@ -7,17 +7,19 @@ import mpmath as mp
 import sympy as sp
 
 from seasonal_symbolic.api.derive import Series, derive
+from seasonal_symbolic.api.limit import about_of, default_order, limit
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, shown
 from seasonal_symbolic.checks.check import Check
 from seasonal_symbolic.checks.discrete import check_steps
 from seasonal_symbolic.checks.formula import Comparison, compare
 from seasonal_symbolic.checks.harmonics import check_transforms
+from seasonal_symbolic.checks.limits import check_limit
 from seasonal_symbolic.checks.linearisation import check_linearisation
 from seasonal_symbolic.checks.methods import Agreement, check_methods
 from seasonal_symbolic.checks.radius import Radius, refine
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.checks.truncation import check_cut, check_series
-from seasonal_symbolic.errors import PrecisionError, located
+from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Equations, Steps
 from seasonal_symbolic.model.model import Model
@@ -27,6 +29,7 @@ from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.problem.reduce import Types
+from seasonal_symbolic.series.expansions.about import About
 from seasonal_symbolic.series.numeric import MAX_ORDER
 from seasonal_symbolic.series.scope import NoSeries
 from seasonal_symbolic.solvers import choose
@@ -62,7 +65,7 @@ class Verification(Displayed):
         rows = [[c.name, c.finding, "" if c.digits is None else str(c.digits), _VERDICTS[c.passed]] for c in run.checks]
         return [
             *quantity.preamble(),
-            run.series.printed if run.series else f"{run.no_series} Only the number is checked.",
+            derived.printed if (derived := run.series or run.limit) else f"{run.no_series} Only the number is checked.",
             Equation(sp.Symbol(quantity.symbol), shown(self.value, self.digits)),
             " ".join([quantity.convention, *run.rivals()]),
             Table(("check", "found", "digits agreed", "result"), rows),
@@ -119,15 +122,18 @@ class Verification(Displayed):
 def verify(
     model: Model,
     *,
-    order: int = 4,
+    order: int | None = None,
     digits: int = 15,
     formula: str | sp.Expr | None = None,
     type: Types = None,
     growth: bool = False,
+    about: str | None = None,
+    eliminate: Types = None,
 ) -> Verification:
     """Check the series through `order`, and the number to `digits`, by methods that share nothing with each other.
 
     It also finds the series' radius of convergence. `formula` is one's own formula, to be compared with the series.
+    The order is by default 4. With `about` or `eliminate`, it checks the expansion that `derive` gives with those.
 
     >>> import seasonal_symbolic as ss
     >>> model = ss.Model.cycle("1 + eps*cos(t)", ["a*exp(-x)", "exp(-x)"], values={"a": 2, "eps": 0.5})
@@ -137,7 +143,12 @@ def verify(
     """
     quantity = Quantity(model, type, growth)
     with located(file=model.source):
-        run = _Run(quantity, check_count(order, "order", 0, MAX_ORDER), check_digits(digits), formula)
+        if (other := about_of(quantity, about, eliminate)) and formula is not None:
+            raise ModelError(
+                "it is compared with the series in the amplitude only", key="formula", remedy="Choose one."
+            )
+        order = default_order(other, 4) if order is None else check_count(order, "order", 0, MAX_ORDER)
+        run = _Run(quantity, order, check_digits(digits), formula, other)
     radius, best = run.radius, run.agreement.best
     return Verification(
         all(check.passed is not False for check in run.checks),
@@ -154,15 +165,20 @@ def verify(
 class _Run:
     """The checks that apply to a model, made in the order in which they can refuse."""
 
-    def __init__(self, quantity: Quantity, order: int, digits: int, formula: str | sp.Expr | None) -> None:
+    def __init__(
+        self, quantity: Quantity, order: int, digits: int, formula: str | sp.Expr | None, other: About | None
+    ) -> None:
         self.quantity, self.order, self.digits = quantity, order, digits
         self.compared_digits = max(digits, _LEAST_COMPARED_DIGITS)
         self.problem, self.values = quantity.checked()
         self.series: Series | None = None
         self.unreached: list[Check] = []
         self.comparison: Comparison | None = None
+        self.limit = other and limit(quantity, other, order)
         try:
-            self.series = derive(quantity.model, order=order, type=quantity.type, growth=quantity.growth)
+            self.series = (
+                None if other else derive(quantity.model, order=order, type=quantity.type, growth=quantity.growth)
+            )
         except (NoSeries, PrecisionError) as reason:
             if formula is not None:
                 raise
@@ -187,6 +203,8 @@ class _Run:
         return [check]
 
     def _series_checks(self) -> list[Check]:
+        if self.limit:
+            return check_limit(self.limit._expanded, None if self.limit._places else self.limit.printed)
         if self.series is None:
             return self.unreached
         series = self.series._evaluated
@@ -217,6 +235,8 @@ class _Run:
         rivals = [(AVERAGED, choose.averaged(self.problem, self.values, _RIVAL_DIGITS + 4))]
         if self.series:
             rivals.insert(0, ("At the model's values the series", self.series.lambdify(digits=_RIVAL_DIGITS + 4)()))
+        if self.limit:
+            rivals.insert(0, ("At the model's values the expansion", self.limit.value))
         return [f"{words} gives {self._beside(value)}." for words, value in rivals if value is not None]
 
     def _beside(self, value: mp.mpf) -> str:
@@ -236,7 +256,7 @@ class _Run:
         return f"{decimal(value, places)}, which is {size} too {'high' if value > best.value else 'low'}"
 
     def warnings(self) -> tuple[str, ...]:
-        best, amplitude, name = self.agreement.best, self.quantity.model.amplitude, self.quantity.name
+        best, name = self.agreement.best, self.quantity.name
         found = list(shortfall(min(best.digits, self.digits), self.digits))
         if best.value and not self.confirmed and all(check.passed is not False for check in self.agreement.checks):
             found.append(f"Only one method gives {name} for this model, so no other confirms it.")
@@ -245,5 +265,5 @@ class _Run:
                 f"The chain of {', '.join(dict.fromkeys(best.block))} is the largest; the series follows another."
             )
         if self.radius:
-            found += self.radius.warnings(amplitude, self.values)
-        return (*found, *slips(self.quantity.model))
+            found += self.radius.warnings(self.problem, self.values, self.order)
+        return tuple(dict.fromkeys((*found, *(self.limit.warnings if self.limit else ()), *slips(self.quantity.model))))

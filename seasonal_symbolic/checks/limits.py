@@ -43,7 +43,9 @@ def _against_numbers(formula: Terms, numeric: Terms) -> Check:
     gaps, allowed = abs(formula.values - numeric.values), 4 * (formula.errors + numeric.errors)
     wrong = np.flatnonzero(gaps > allowed)
     digits = min(MAX_DIGITS, vouched(abs(numeric.values).max(), np.maximum(gaps, allowed / 4).max()))
-    return Check(_TERMS, f"order {wrong[0]} differs" if len(wrong) else f"orders 0 to {len(gaps) - 1}", digits, not len(wrong))
+    return Check(
+        _TERMS, f"order {wrong[0]} differs" if len(wrong) else f"orders 0 to {len(gaps) - 1}", digits, not len(wrong)
+    )
 
 
 def _errors(expanded: Expanded, terms: Terms) -> Iterator[tuple[float, float, float]]:
@@ -51,7 +53,10 @@ def _errors(expanded: Expanded, terms: Terms) -> Iterator[tuple[float, float, fl
     delta, hidden = sp.S.Half, 0
     while delta >= _SMALLEST.get(expanded.about.kind, 2**-30) and hidden < 2:
         problem, factor = expanded.scaled(delta)
-        estimate, powers = choose.solve(problem, expanded.values, digits=_DIGITS), float(delta) ** np.arange(len(terms.values))
+        estimate, powers = (
+            choose.solve(problem, expanded.values, digits=_DIGITS),
+            float(delta) ** np.arange(len(terms.values)),
+        )
         true = float(estimate.value) * float(factor)
         error, noise = abs(terms.values @ powers - true), terms.errors @ powers + abs(true) * 10.0**-estimate.digits
         yield float(delta), error, noise
@@ -71,12 +76,18 @@ def _against_solver(expanded: Expanded, terms: Terms) -> Check:
     if len(found) < 2:
         return Check(_SOLVER, reason)
     if not clear:
-        return Check(_SOLVER, f"no error at {name} = {found[0][0]:g}", vouched(terms.values[0], _VISIBLE * found[0][2]), True)
+        return Check(
+            _SOLVER, f"no error at {name} = {found[0][0]:g}", vouched(terms.values[0], _VISIBLE * found[0][2]), True
+        )
     if clear[-1] == 0:
         return Check(_SOLVER, f"the error shows at {name} = {found[0][0]:g} only", None, True)
     (large, before, _), (small, after, _) = found[clear[-1] - 1 : clear[-1] + 1]
     power = math.log(max(before, 1e-300) / after) / math.log(large / small)
-    wanted = _ROUGH_POWER if expanded.about.kind == "slow" and not order and not _has_corrections(expanded) else order + 1 - _SLACK
+    wanted = (
+        _ROUGH_POWER
+        if expanded.about.kind == "slow" and not order and not _has_corrections(expanded)
+        else order + 1 - _SLACK
+    )
     finding = f"error shrinks as {name}^{power:.1f}, down to {name} = {small:.1g}"
     # Where the solver gives up first, a slow fall may only mean that the limit has not been reached.
     return Check(_SOLVER, finding, None, power >= wanted or (None if reason else False))

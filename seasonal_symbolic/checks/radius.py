@@ -8,6 +8,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
+from seasonal_symbolic.analysis.approximate import advice
 from seasonal_symbolic.checks import collision
 from seasonal_symbolic.checks.singularity import Singularity, nearest
 from seasonal_symbolic.errors import ModelError, PrecisionError
@@ -49,14 +50,14 @@ class Radius:
     def text(self) -> str:
         return decimal(self.value, self.digits or 2)
 
-    def warnings(self, amplitude: sp.Symbol, values: Values) -> list[str]:
-        """The warning for a model whose amplitude is outside the radius."""
-        size = float(numbers([amplitude], values, 17)[0])
+    def warnings(self, problem: Problem, values: Values, order: int) -> list[str]:
+        """The warning for a model whose amplitude is outside the radius, with options that were measured to help."""
+        size = float(numbers([amplitude := problem.amplitude], values, 17)[0])
         if abs(size) <= self.value:
             return []
         return [
             f"{amplitude} = {size:.6g} is outside the radius of convergence, about {decimal(self.value, 2)}. The "
-            "coefficients are right, but higher orders will not bring the sum closer. Try a Padé approximant."
+            f"coefficients are right, but their sum does not converge.{advice(problem, values, order)}"
         ]
 
 

@@ -7,11 +7,12 @@ from typer import Option
 import seasonal_symbolic as ss
 from seasonal_symbolic.cli.console import present
 from seasonal_symbolic.cli.options import (
+    About,
     Digits,
     Eigenfunction,
+    Eliminate,
     Growth,
     Json,
-    Order,
     ReproductiveValue,
     Settings,
     Source,
@@ -37,6 +38,8 @@ def derive(
     form: Annotated[
         str | None, Option(metavar="real|compact", help="The form of the formula.  [default: the shorter]")
     ] = None,
+    about: About = None,
+    eliminate: Eliminate = None,
     steps: Annotated[bool, Option("--steps", help="Print the derivation that leads to the formula.")] = False,
     latex: Annotated[bool, Option("--latex", help="Print LaTeX, which needs amsmath only.")] = False,
     code: Annotated[
@@ -59,6 +62,8 @@ def derive(
     at_most_one(pade=pade, sensitivity=sensitivity, eigenfunction=eigenfunction, reproductive_value=reproductive_value)
     others = {"pade": pade, "sensitivity": sensitivity, "eigenfunction": eigenfunction}
     at_most_one(form=form == "compact", reproductive_value=reproductive_value, **others)
+    if about is not None or eliminate is not None:
+        at_most_one(about=about, eliminate=eliminate, form=form, reproductive_value=reproductive_value, **others)
     if steps:
         at_most_one(
             steps=steps,
@@ -74,12 +79,13 @@ def derive(
 
         language_named(code)
     degrees = [] if pade is None else [whole(part, "--pade", _DEGREES) for part in split(pade, "/", "--pade", _DEGREES)]
-    if order is None:
-        order = sum(degrees) if degrees else _ORDER
+    if order is None and degrees:
+        order = sum(degrees)
     model = load(source, settings)
     if form is None and (degrees or sensitivity is not None or eigenfunction or reproductive_value) and not numeric:
         form = "real"
-    result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, type=type, growth=growth, form=form)
+    which = {"type": type, "growth": growth, "about": about, "eliminate": eliminate}
+    result = series = ss.derive(model, order=order, numeric=numeric, digits=digits, form=form, **which)
     if steps:
         derivation = series.steps()
         present(derivation, model, json=json, export=derivation.latex() if latex else None)
@@ -96,9 +102,11 @@ def derive(
 
 def verify(
     source: Source,
-    order: Order = 4,
+    order: Annotated[int | None, Option(metavar="K", help="The highest power of the amplitude.  [default: 4]")] = None,
     digits: Digits = 15,
     formula: Annotated[str | None, Option(metavar="EXPR", help="Check this formula against the series.")] = None,
+    about: About = None,
+    eliminate: Eliminate = None,
     type: Type = None,
     growth: Growth = False,
     settings: Settings = None,
@@ -106,7 +114,8 @@ def verify(
 ) -> None:
     """Check the series and the solvers against each other."""
     model = load(source, settings)
-    present(ss.verify(model, order=order, digits=digits, formula=formula, type=type, growth=growth), model, json=json)
+    which = {"type": type, "growth": growth, "about": about, "eliminate": eliminate}
+    present(ss.verify(model, order=order, digits=digits, formula=formula, **which), model, json=json)
 
 
 def effect(

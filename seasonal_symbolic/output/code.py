@@ -79,17 +79,19 @@ def code(
     has_gamma, has_root = (any(isinstance(node, kind) for node in nodes) for kind in (sp.gamma, LargestRoot))
     name = _identifier(formula.name.replace("R_0", "R0"))
     taken = {name, "result", *["gamma"] * has_gamma, *target.complex_words.split() * has_complex}
-    names = _identifiers([*inputs, *assigned[:-1], *indices], target, taken)
+    names = identifiers([*inputs, *assigned[:-1], *indices], target, taken)
     printer = target.printer(names | {assigned[-1]: "result"}, has_complex)
     given = {names[symbol]: double(defaults[symbol]) if symbol in defaults else None for symbol in inputs}
     body = [line for symbol, value in steps for line in _statement(symbol, value, printer, target, has_complex)]
     comparisons = (f"{names[symbol]} {'>' if each.strict else '>='} 0" for symbol, each in tests.items())
     body += ["    " + target.guard.format(comparison) for comparison in comparisons]
-    function = [part for line in [*target.opening(name, given), *body, *target.closing] for part in _cut(line, target)]
+    function = [
+        part for line in [*target.opening(name, given), *body, *target.closing] for part in wrapped_line(line, target)
+    ]
     helpers = [target.largest_root] * has_root
     parts = [
         "\n".join(
-            _comment(
+            comment(
                 [*_about(formula, name, description, defaults), *[_CUT] * bool(sums), *_renamed(names, inputs)], target
             )
         ),
@@ -157,7 +159,7 @@ def _identifier(name: str) -> str:
     return word if word[:1].isalpha() else f"v{word}"
 
 
-def _identifiers(symbols: Iterable[sp.Basic], target: Language, taken: set[str]) -> dict[sp.Basic, str]:
+def identifiers(symbols: Iterable[sp.Basic], target: Language, taken: set[str]) -> dict[sp.Basic, str]:
     """An ASCII name for each symbol. One that the language or an earlier symbol has gets an underscore."""
     names, taken = {}, {"pi", *taken}
     for symbol in symbols:
@@ -186,7 +188,7 @@ def _statement(symbol: sp.Symbol, value: sp.Expr, printer: Printer, target: Lang
     return [line if len(line) <= WIDTH else "    " + form.format(name, f"({text})")]
 
 
-def _cut(line: str, target: Language) -> list[str]:
+def wrapped_line(line: str, target: Language) -> list[str]:
     *lines, last = wrapped(line, WIDTH, " " * 8, trailing=True)
     return [*(part + target.continuation for part in lines), last]
 
@@ -232,7 +234,7 @@ def _renamed(names: Mapping[sp.Basic, str], inputs: Sequence[sp.Basic]) -> list[
     return [f"Here {', '.join(changes)}."] * bool(changes)
 
 
-def _comment(paragraphs: Iterable[str], target: Language) -> list[str]:
+def comment(paragraphs: Iterable[str], target: Language) -> list[str]:
     """A backslash, or its trigraph, would carry a comment of C over to the next line."""
     texts = (re.sub(r"\\|\?(?=\?)", " ", printable(paragraph)) for paragraph in paragraphs)
     return [f"{target.comment} {line}" for text in texts for line in textwrap.wrap(text, WIDTH - 3)]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.core.symbol import Str
 
-from seasonal_symbolic.language import compact
+from seasonal_symbolic.language import compact, periodic
 from seasonal_symbolic.language.nodes import IfElse, LargestRoot, Tabulated, Window, is_sawtooth
 from seasonal_symbolic.output.arrange import Power, Quotient, bound, condition, numeral, quotient, summands
 from seasonal_symbolic.output.plain import plain
@@ -145,6 +145,12 @@ class Setter:
             inner, index = map(self.box, node.args[:2])
             width = inner.width + SCRIPT * index.width + 10
             return Box(rf"\langle {inner.tex}\rangle_{{{index.tex}}}", width, inner.tall)
+        if isinstance(node, periodic.mean):
+            inner = self.box(*node.args)
+            marks = (r"\left\langle ", r"\right\rangle ") if inner.tall else (r"\langle ", r"\rangle ")
+            return Box(inner.tex.join(marks), inner.width + 12, inner.tall)
+        if isinstance(node, periodic.derivative) and isinstance(call := node.args[0], compact.Call):
+            return join([raised(self.box(call.args[0]), Box(r"\prime", 3.0)), bracketed(self.box(call.args[1]))])
         head, arguments, tail = self.call(node)
         inner = join(map(self.box, arguments), COMMA)
         if isinstance(node, sp.Integral | sp.Sum) and not arguments[0].is_Add and inner.tex[0] != "-":

@@ -1,6 +1,7 @@
 """One expansion of one problem: which block it follows, its terms as numbers, and its formula."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from seasonal_symbolic.language.nodes import AGE
 from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import to_rational
+from seasonal_symbolic.output.plain import length
 from seasonal_symbolic.problem.coefficients import distinct, season_of
 from seasonal_symbolic.problem.problem import Action, Problem, Term
 from seasonal_symbolic.problem.realise import as_differential, without_equations
@@ -25,12 +27,14 @@ from seasonal_symbolic.series.expansions.grids import Terms
 from seasonal_symbolic.series.expansions.page import Page
 from seasonal_symbolic.series.formula import parameters
 from seasonal_symbolic.series.scope import is_discrete
+from seasonal_symbolic.stages.transforms import abscissa
 from seasonal_symbolic.stages.validity import is_delay
 
 LIMITS = ("mean", "fast", "slow")
 ELIMINATE, FROZEN = "eliminate", "frozen"
 MAX_ORDERS = {"mean": 100, "fast": 40, "slow": slow.MAX_ORDER, ELIMINATE: 0, FROZEN: 0}
 MAX_COMPARTMENTS = 64
+_MOST_IN_SCALARS, _PRICE_OF_MATRICES = 12, 1.5
 _ACTIONS = (Action.INSTANT, Action.CONVOLUTION)
 
 
@@ -46,7 +50,7 @@ class About:
         return f"--eliminate {','.join(self.eliminated)}" if self.eliminated else f"--about {self.kind}"
 
     def refusal(self, cause: str, remedy: str = "`approximate` lists those that apply.") -> ModelError:
-        what = "compartments cannot be eliminated" if self.eliminated else f"there is no expansion about {self.kind} seasons"
+        what = "compartments cannot be eliminated" if self.eliminated else f"{self.options} does not apply"
         return ModelError(f"{what}: {cause}", key=ELIMINATE if self.eliminated else "about", remedy=remedy)
 
 
@@ -81,8 +85,17 @@ class Expanded:
             return replace(equations, reserved=block.reserved)
         if kind == "fast" and self.order:
             raise self.about.refusal(str(without_equations(block, self._typical)), "Use --about mean.")
-        if kind == "mean" and self.order and not block.differential and all(is_delay(s) for t in block.terms for s in t.stages):
+        if (
+            kind == "mean"
+            and self.order
+            and not block.differential
+            and all(is_delay(s) for t in block.terms for s in t.stages)
+        ):
             raise self.about.refusal("a loop made only of fixed delays is not analytic in its seasons")
+        if kind == "slow" and any(abscissa(term.stages, self.values) == 0 for term in block.terms):
+            raise self.about.refusal(
+                "a stage has a tail longer than any exponential, so cases never fall at a steady rate"
+            )
         return block
 
     def through(self, order: int) -> "Expanded":
@@ -128,6 +141,19 @@ class Expanded:
     @cached_property
     def formula(self) -> Formula:
         """Raises `NoFormula` where only numbers can be had."""
+        block, page = self.block, Page(self.block, self.words)
+        may = self.about.kind == "mean" and self.order == 2 and block.differential and block.size > 1
+        if not may or all(page.waves(coefficient) is not None for coefficient in distinct(block)):
+            return self.in_scalars
+        matrices = mean.in_matrices(page)
+        with suppress(NoFormula):
+            if block.size <= _MOST_IN_SCALARS and length(self.in_scalars) <= _PRICE_OF_MATRICES * length(matrices):
+                return self.in_scalars
+        return matrices
+
+    @cached_property
+    def in_scalars(self) -> Formula:
+        """The formula without matrices where there is a choice."""
         kind, page = self.about.kind, Page(self.block, self.words)
         if kind == "slow":
             return slow.formula(page, self.reached, self.values)
@@ -141,7 +167,9 @@ class Expanded:
         except (NoClosedForm, ZeroDivisionError):
             raise NoFormula("the time-averaged model has no answer in closed form") from None
         known = parameters(self.block)
-        return replace(found, conditions=(*found.conditions, *(c for c in assumed if c.expression.free_symbols <= known)))
+        return replace(
+            found, conditions=(*found.conditions, *(c for c in assumed if c.expression.free_symbols <= known))
+        )
 
     def scaled(self, delta: sp.Rational) -> tuple[Problem, sp.Expr]:
         """The problem at this value of the bookkeeping parameter, and what its answer must be multiplied by."""
@@ -152,8 +180,13 @@ class Expanded:
 
         if kind == "mean":
             heights = map(to_rational, season_of(block, self.values).means()[:, 0])
-            means = {c: m if c.free_symbols - self.values.keys() else c for c, m in zip(distinct(block), heights, strict=True)}
-            return changed(lambda t: replace(t, coefficient=(1 - delta) * means[t.coefficient] + delta * t.coefficient)), one
+            means = {
+                c: m if c.free_symbols - self.values.keys() else c
+                for c, m in zip(distinct(block), heights, strict=True)
+            }
+            return changed(
+                lambda t: replace(t, coefficient=(1 - delta) * means[t.coefficient] + delta * t.coefficient)
+            ), one
         if kind == ELIMINATE:
             speeds = [1 / delta if name in self.about.eliminated else one for name in block.names]
             return changed(lambda t: replace(t, coefficient=speeds[t.row] * t.coefficient)), one
@@ -162,7 +195,9 @@ class Expanded:
         if block.differential:
             found = changed(lambda t: replace(t, coefficient=speed * t.coefficient))
         else:
-            found = changed(lambda t: replace(t, stages=tuple(speed * s.xreplace({AGE: speed * AGE}) for s in t.stages)))
+            found = changed(
+                lambda t: replace(t, stages=tuple(speed * s.xreplace({AGE: speed * AGE}) for s in t.stages))
+            )
         return found, 1 / speed if block.growth else one
 
 
@@ -203,10 +238,14 @@ def _require(about: About, problem: Problem, order: int) -> None:
     if any(ABSTRACT in term.stages for term in problem.terms):
         raise about.refusal("the kernel is abstract", "Give stages.")
     if problem.size > MAX_COMPARTMENTS:
-        raise about.refusal(f"the model has more than {MAX_COMPARTMENTS} infected compartments", "`solve` gives the number.")
+        raise about.refusal(
+            f"the model has more than {MAX_COMPARTMENTS} infected compartments", "`solve` gives the number."
+        )
     if order > MAX_ORDERS[about.kind]:
         most = MAX_ORDERS[about.kind]
-        raise ModelError(f"{about.options} goes through order {most} only", key="order", remedy=f"Ask for at most {most}.")
+        raise ModelError(
+            f"{about.options} goes through order {most} only", key="order", remedy=f"Ask for at most {most}."
+        )
     if about.eliminated and not problem.differential:
         raise about.refusal("the model has no differential equations")
     for name in about.eliminated:

@@ -118,7 +118,7 @@ def _require_losses(losses: Mapping[str, sp.Expr], block: Problem, values: Value
         except (ModelError, PrecisionError):
             raise _not_short_lived(name) from None
         heights = season.at(season.times())
-        if not 0 < heights.min() or heights.max() > 1e9 * np.median(heights):
+        if not heights.min() > 0 or heights.max() > 1e9 * np.median(heights):
             raise _not_short_lived(name)
 
 

@@ -3,9 +3,8 @@
 It reads the formula as it is printed, and takes nothing from the derivation. What is ordinary in it goes to `Program`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache, lru_cache, reduce
-from math import exp
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +21,14 @@ from seasonal_symbolic.numerics.program import Program, compiled
 from seasonal_symbolic.problem.coefficients import season_at, season_of
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.expansions.grids import Panels, Terms, cell_counts, has_quadrature, on_panels, spectra
+from seasonal_symbolic.series.expansions.roots import falling_roots, integral, positive_root
 
 SEASONAL = (periodic.mean, periodic.primitive, periodic.derivative, compact.Harmonic)
 _OWN = (*SEASONAL, *compact.MATRIX_NODES, compact.Call, compact.Abs, AppliedUndef, LargestRoot, sp.Sum, sp.Integral)
 _MAX_JUMPS, _LEAST_GAP = 1e-7, 1e-4
-_OPERATIONS = FLOATS | {"Pow": lambda x, y: x**y if np.iscomplexobj(x) or np.iscomplexobj(y) else ON_PANELS["Pow"](x, y)}
+_OPERATIONS = FLOATS | {
+    "Pow": lambda x, y: x**y if np.iscomplexobj(x) or np.iscomplexobj(y) else ON_PANELS["Pow"](x, y)
+}
 
 
 class NotSmooth(PrecisionError):
@@ -112,14 +114,14 @@ class _Run:
             given = zip(function.variables, node.args[1:], strict=True)
             return self.value(function.expr, {x: self.value(y, bound) for x, y in given if x != TIME})
         if isinstance(node, compact.Harmonic):
-            return _spectrum(node.args[2], self.block, frozenset(self.values.items()), self.cells)[
-                np.asarray(self.value(node.args[1], bound), int)
-            ]
+            waves = _spectrum(node.args[2], self.block, frozenset(self.values.items()), self.cells)
+            index = np.asarray(self.value(node.args[1], bound), int)
+            return np.where(index < 0, waves[abs(index)].conj(), waves[abs(index)])
         if isinstance(node, sp.Sum):
             ((index, first, _),) = node.limits
             return self.value(node.function, {**bound, index: np.arange(float(first), self.cells // 2)}).sum()
         if isinstance(node, sp.Integral):
-            return _integral(node, {x: self.value(x, bound) for x in node.free_symbols})
+            return integral(node, {x: self.value(x, bound) for x in node.free_symbols})
         if isinstance(node, LargestRoot):
             return self._root(node, bound)
         if isinstance(node, _OWN):
@@ -162,9 +164,9 @@ class _Run:
             return self.value(expression, {**bound, unknown: point})
 
         if expression.has(periodic.mean):
-            self.guesses[node] = _positive_root(function, self.guesses.get(node))
+            self.guesses[node] = positive_root(function, self.guesses.get(node))
             return self.guesses[node]
-        return _falling_roots(function, self.value(floor[0], bound) if floor[0].is_finite is not False else -np.inf)
+        return falling_roots(function, self.value(floor[0], bound) if floor[0].is_finite is not False else -np.inf)
 
 
 def _combined(node: sp.Expr, parts: list) -> Matrix:
@@ -188,45 +190,3 @@ def _null_vector(matrix: np.ndarray) -> Matrix:
 @lru_cache(maxsize=64)
 def _spectrum(season: sp.Expr, block: Problem, values: frozenset, cells: int) -> np.ndarray:
     return spectra(season_at(block.state, block.period, [season], dict(values)), cells)[0]
-
-
-def _positive_root(function: Callable[[float], float], guess: float | None) -> float:
-    """The zero of a function that falls on the positive numbers. It is evaluated last at that zero."""
-    from scipy.optimize import brentq
-
-    at = cache(lambda logarithm: float(function(exp(logarithm))))
-    near, step = np.log(guess or 1), 1e-6 if guess else 0.5
-    step *= 1 if at(near) > 0 else -1
-    while abs(near + step) < 300 and at(near + step) * step > 0:
-        near, step = near + step, step * (30 if abs(step) < 0.01 else 2)
-    if not at(near) * at(near + step) <= 0 or not np.isfinite([at(near), at(near + step)]).all():
-        raise PrecisionError("its equation has no positive root")
-    function(root := exp(brentq(at, near, near + step, xtol=1e-15)))
-    return root
-
-
-def _falling_roots(function: Callable[[Any], Any], floor: Any) -> np.ndarray:
-    """At each node, the zero of a function that falls from the floor; the floor itself if it is negative all the way."""
-    low = np.where(np.isfinite(floor), floor, -1.0) + 0 * np.nan_to_num(np.real(function(np.float64(0.123))))
-    high = abs(low) + 1e-3
-    for _ in range(200):
-        short = ~(np.real(function(high)) < 0)
-        late = np.isinf(floor) & ~(np.real(function(low)) > 0) if np.isinf(floor).any() else np.False_
-        if not (short.any() or late.any()):
-            break
-        low, high = np.where(short, high, np.where(late, 2 * low, low)), np.where(short, 4 * high, high)
-    else:
-        raise PrecisionError("there is no frozen growth rate at times when nothing is transmitted")
-    for _ in range(58):
-        middle = low + (high - low) * 0.4999  # Off the centre, so that it is never 0, where a transform may be 0/0.
-        above = ~(np.real(function(middle)) < 0)
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
-    return high
-
-
-def _integral(node: sp.Integral, inputs: Mapping[sp.Symbol, Any]) -> Any:
-    """A transform that needs a quadrature. At many real rates it is interpolated, on pieces that are kept."""
-    arrays = [x for x, value in inputs.items() if np.ndim(value)]
-    if len(arrays) != 1 or arrays[0].is_integer:
-        return compiled(node).floats(inputs)[0]
-    raise PrecisionError("a stage has no transform in closed form")

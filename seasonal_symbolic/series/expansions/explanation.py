@@ -66,7 +66,7 @@ _ORDERS = {
 def meaning(expanded: Expanded, formula: Formula) -> str:
     about, state = expanded.about, expanded.block.state
     if about.eliminated:
-        sentences = [f"This is an approximation: the limit in which {', '.join(about.eliminated)} are short-lived."]
+        sentences = [f"This is an approximation: the limit of short stays in {', '.join(about.eliminated)}."]
     else:
         sentences = [f"This is an approximation: {_RESULTS[about.kind]}, through order {expanded.reached}."]
     parts = sp.Tuple(formula.factor, *formula.terms, *formula.definitions.values())
@@ -85,7 +85,9 @@ def reduction(expanded: Expanded, whole: tuple[Mapping, Mapping] | None) -> list
     """The quasi-steady levels and the reduced equations, and then their linear form."""
     page, blocks = Page(expanded.block, expanded.words), list[Block]()
     if whole is not None:
-        fold = replace(page.words, values={k: v for k, v in page.words.values.items() if k not in page.words.meanings}).folded
+        fold = replace(
+            page.words, values={k: v for k, v in page.words.values.items() if k not in page.words.meanings}
+        ).folded
         blocks += ["At the quasi-steady state", *(Equation(x, fold(level)) for x, level in whole[0].items())]
         blocks += ["The reduced system is"]
         blocks += [Equation(sp.Derivative(x, TIME, evaluate=False), fold(rate)) for x, rate in whole[1].items()]

@@ -187,7 +187,9 @@ class _Products(Space):
         self._count += 1
         if self._count > MAX_NAMED_MEANS:
             raise NoFormula(f"it would have more than {MAX_NAMED_MEANS} named means")
-        return self.page.names.name("c", periodic.mean(product.xreplace(self._shown)), "mean over the period", real=True)
+        return self.page.names.name(
+            "c", periodic.mean(product.xreplace(self._shown)), "mean over the period", real=True
+        )
 
 
 def formula(page: Page, order: int, values: Values) -> Formula:
@@ -203,6 +205,8 @@ def formula(page: Page, order: int, values: Values) -> Formula:
     nu = list(orders(by_generations(block)[1], derivation.inner, derivation.leading, space, space.primitive, order))
     later = nu if block.growth else list(raised(nu, -derivation.exponent, steps))
     found = derivation.assembled("", closed_forms(list(map(steps.expression, later)), steps, derivation.relation))
-    (factor, *parts), definitions, meanings = page.names.explained([found.factor, *found.terms, *found.definitions.values()])
+    (factor, *parts), definitions, meanings = page.names.explained(
+        [found.factor, *found.terms, *found.definitions.values()]
+    )
     terms, own = tuple(parts[: order + 1]), dict(zip(found.definitions, parts[order + 1 :], strict=True))
     return means.completed(Formula("", terms, factor, None, definitions | own, meanings=meanings))

@@ -116,7 +116,9 @@ def on_panels(season: Season, compute: Callable[[Panels], Sequence[float]]) -> t
     mesh, last = season.mesh, None
     for _ in range(_ROUNDS):
         found = np.array(compute(grid := Panels(season, mesh)), float)
-        rough = np.any([np.zeros(mesh.width.size, bool), *grid.rough.values()], axis=0) & (mesh.width[0] > 1e-11 * mesh.period)
+        rough = np.any([np.zeros(mesh.width.size, bool), *grid.rough.values()], axis=0) & (
+            mesh.width[0] > 1e-11 * mesh.period
+        )
         if not rough.any() or last is not None and Terms.compared(found, last).is_settled:
             break
         if mesh.width.size + 3 * rough.sum() > _MOST_PANELS or not np.isfinite(found).all():

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import PrecisionError
-from seasonal_symbolic.language.compact import Harmonic
+from seasonal_symbolic.language.compact import Eigenvalue, Harmonic, Inverse, NullVector, Product, Transpose, re
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.language.words import Words
@@ -53,7 +53,9 @@ class _Cells(Space):
 
     def respond(self, response: Response, rows: Mapping[int, Function], reach: float) -> dict[Channel, Function]:
         pencil, found = response.pencil, {}
-        self._moving = self._moving or inverse(pencil, self._harmonics, pencil.shift + sp.I * _HARMONIC * self.frequency)
+        self._moving = self._moving or inverse(
+            pencil, self._harmonics, pencil.shift + sp.I * _HARMONIC * self.frequency
+        )
         waves = {row: np.fft.rfft(np.broadcast_to(np.real(f[0]), self.cells)) for row, f in rows.items() if f}
         for channel in pencil.channels:
             total = np.zeros(self.cells // 2 + 1, complex)
@@ -110,7 +112,9 @@ class Means:
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
         self.means: dict[sp.Expr, sp.Expr] = {sp.S.One: sp.S.One}
         for season in seasons:
-            self.names[season] = name = page.names.letter(*(f"{stem}_{len(self.names) + 1}" for stem in "mMk"), real=True)
+            self.names[season] = name = page.names.letter(
+                *(f"{stem}_{len(self.names) + 1}" for stem in "mMk"), real=True
+            )
             self.means[season] = name
             if page.waves(season) is None:
                 self.definitions[name] = page.mean(season)
@@ -159,8 +163,8 @@ def formula(page: Page, order: int, values: Values) -> Formula:
     found = compact_series(problem, "", order, {**means.values, ETA: sp.S.One}, Words(constants)).formula
     seasons, rule, definitions = {name: season for season, name in means.names.items()}, {}, {}
     for name, value in found.definitions.items():
-        if isinstance(value, Harmonic) and value.args[1] == 0:
-            rule[name] = sp.S.Zero  # The mean of a change.
+        if isinstance(value, Harmonic) and value.args[1] == 0 or value.xreplace(rule) == 0:
+            rule[name] = sp.S.Zero  # The mean of a change, and what follows from it.
             continue
         for node in value.atoms(Harmonic):
             whole = node.args[2].replace(_Change, lambda mean, _: seasons[mean])
@@ -168,3 +172,40 @@ def formula(page: Page, order: int, values: Values) -> Formula:
         definitions[name] = value.xreplace(rule)
     terms = tuple(term.xreplace(rule) for term in found.terms)
     return means.completed(replace(found, terms=terms, definitions=definitions))
+
+
+def in_matrices(page: Page) -> Formula:
+    """Through order 2, for differential equations. It is the shorter where seasons enter at many places."""
+    block, names, j = page.block, page.names, page.names.harmonic
+    gains, losses = page.matrix(block.gains), -page.matrix(block.moves)
+
+    def harmonic(entry: sp.Expr) -> sp.Expr:
+        parts = ((constant, season) for season, constant in page.seasons(entry).items() if season != 1)
+        return sp.Add(*(page.shown(c) * Harmonic(page.shown(f), j, f, block.period) for c, f in parts))
+
+    def named(label: str, matrix: sp.Matrix, meaning: str) -> sp.Symbol:
+        return names.name(label, sp.ImmutableMatrix(matrix.applyfunc(page.mean)), meaning, real=True)
+
+    gain, loss = (
+        named("F", gains, f"mean new infections in {', '.join(block.names)}"),
+        named("V", losses, "mean transitions"),
+    )
+    generation = gain - loss if block.growth else Product(gain, Inverse(loss))
+    first = names.name("r_0" if block.growth else "rho_0", Eigenvalue(generation), "time-averaged model", real=True)
+    divisor = sp.S.One if block.growth else first
+    singular = names.name("M", loss - gain / divisor + first * int(block.growth), "mean operator", real=True)
+    v = names.name("v", NullVector(singular), "right Perron vector", real=True)
+    u = Transpose(names.name("u", NullVector(Transpose(singular)), "left Perron vector", real=True))
+    waves = sp.ImmutableMatrix(gains.applyfunc(harmonic) / divisor - losses.applyfunc(harmonic))
+    wave = names.function("A", j, waves, f"harmonic {j} of the rates")
+    omega = (
+        frequency(block)
+        if frequency(block).is_Symbol
+        else names.name("omega", page.shown(frequency(block)), "angular frequency")
+    )
+    echo = re(Product(u, wave.xreplace({j: -j}), Inverse(singular + sp.I * j * omega), wave, v))
+    second = 2 * sp.Sum(echo, (j, 1, sp.oo)) / (Product(u, v) if block.growth else Product(u, gain, v) / first)
+    found = (
+        page.formula([first, sp.S.Zero, second]) if block.growth else page.formula([sp.S.One, sp.S.Zero, second], first)
+    )
+    return replace(found, unit=names.unit)

@@ -77,7 +77,9 @@ class Page:
         for season, constant in self.seasons(expression).items():
             waves = self.waves(season)
             closed = waves and compact(sp.trigsimp(sp.expand(waves[0])) if waves[0].has(sp.I) else waves[0])
-            total += self.shown(constant * closed) if waves else self.shown(constant) * periodic.mean(self.shown(season))
+            total += (
+                self.shown(constant * closed) if waves else self.shown(constant) * periodic.mean(self.shown(season))
+            )
         return total
 
     def matrix(self, terms: Sequence[Term], factor: sp.Expr = sp.S.One) -> sp.Matrix:

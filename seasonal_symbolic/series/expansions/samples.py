@@ -55,7 +55,9 @@ class Averaged:
         self.problem = rewritten(replace(block, state=None, amplitude=None), self.means.__getitem__)
         numbers = dict(zip(self.means.values(), map(float, means), strict=True))
         with working(40):
-            self.leading = float(order_zero(self.problem, {**values, **{x: to_rational(m) for x, m in numbers.items()}}))
+            self.leading = float(
+                order_zero(self.problem, {**values, **{x: to_rational(m) for x, m in numbers.items()}})
+            )
         if not np.isfinite(self.leading) or not (block.growth or self.leading > 0):
             raise PrecisionError("the time-averaged model has no simple positive answer")
         self.environment = {**constants, **{x: np.float64(m) for x, m in {**numbers, LEADING: self.leading}.items()}}

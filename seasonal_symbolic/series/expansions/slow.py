@@ -65,7 +65,9 @@ def solved(page: Page, rate: sp.Expr) -> sp.Expr | None:
         return root_of(page.mean(gain) / loss, power)
     if parts.keys() != {1, 2}:
         return None
-    one, two = (page.names.name(f"T_{k}", page.mean(parts[k]) / loss, f"cases in {k} step{'s' * (k - 1)}") for k in (1, 2))
+    one, two = (
+        page.names.name(f"T_{k}", page.mean(parts[k]) / loss, f"cases in {k} step{'s' * (k - 1)}") for k in (1, 2)
+    )
     return (one + sp.sqrt(one**2 + 4 * two)) / 2
 
 
@@ -76,7 +78,9 @@ def root_of(base: sp.Expr, degree: sp.Expr | int) -> sp.Expr:
 
 def _mean_root(page: Page, product: sp.Expr, degree: sp.Expr | int) -> tuple[sp.Expr, sp.Expr]:
     """A positive constant factor of the product, and the mean of the root of the rest."""
-    constant = sp.Mul(*(factor for factor in sp.Mul.make_args(product) if factor.is_positive and not page.varies(factor)))
+    constant = sp.Mul(
+        *(factor for factor in sp.Mul.make_args(product) if factor.is_positive and not page.varies(factor))
+    )
     season = product / constant
     return page.shown(constant), page.mean(season) if degree == 1 else mean(root_of(page.shown(season), degree))
 
@@ -93,7 +97,9 @@ def _of_equations(page: Page) -> tuple[sp.Expr, sp.Expr | None]:
         return Eigenvalue(page.function("A", shown, meaning, *[unknown] * (not page.block.growth))), None
     gain, power = product.as_coeff_exponent(unknown)
     plain = not gain.has(unknown)
-    around = page.season(gain, "product of the rates round the loop", "P") * unknown**power if plain else page.shown(product)
+    around = (
+        page.season(gain, "product of the rates round the loop", "P") * unknown**power if plain else page.shown(product)
+    )
     shown = list(map(page.shown, losses))
     if len(set(losses)) == 1:
         rate = root_of(around, count) - shown[0]
@@ -115,7 +121,9 @@ def _of_kernel(page: Page, values: Values) -> tuple[sp.Expr, sp.Expr | None]:
     divisor, matrix = sp.S.One if block.growth else page.unknown, sp.zeros(block.size)
     for term in block.terms:
         transform = sp.Mul(*(laplace(stage, z) for stage in term.stages))
-        matrix[term.row, term.column] += page.shown(term.coefficient * transform) / (divisor if term in block.gains else 1)
+        matrix[term.row, term.column] += page.shown(term.coefficient * transform) / (
+            divisor if term in block.gains else 1
+        )
     floor = sp.Max(*(abscissa(term.stages, values) for term in block.terms))
     radius = matrix[0] if block.size == 1 else _loop(matrix) if not any(matrix.diagonal()) else None
     if radius is None:
@@ -165,7 +173,9 @@ def frozen_mean(page: Page) -> Formula:
     """The mean over the period of the R that the model would have if the season stayed as it is. It is no threshold."""
     block, unknown = page.block, page.unknown
     gains, moves = (
-        page.matrix([type(t)(t.row, t.column, t.coefficient * sp.Mul(*(laplace(s, 0) for s in t.stages))) for t in terms])
+        page.matrix(
+            [type(t)(t.row, t.column, t.coefficient * sp.Mul(*(laplace(s, 0) for s in t.stages))) for t in terms]
+        )
         for terms in (block.gains, block.moves)
     )
     losses = -moves if block.differential else sp.eye(block.size) - moves
