@@ -95,7 +95,7 @@ class Limit(Derived):
         """As a function of the parameters. One that holds means of seasons has 6 digits, or up to 11 if asked."""
         if is_closed(self.printed):
             return super().lambdify(backend, digits=digits)
-        given = self.printed, self._expanded.block, self._arguments(), self._defaults()
+        given = self._expanded, self._arguments(), self._defaults()
         return SeasonalFunction(*given, backend=backend, digits=digits).within(self._region)
 
     def code(self, language: str) -> str:
@@ -236,7 +236,7 @@ def of_expanded(quantity: Quantity, expanded: Expanded, numeric: bool = False, d
     if model.has_values:
         _ = expanded.terms  # What has no value is refused here, and not when it is shown.
     try:
-        formula = None if numeric else expanded.formula
+        formula = None if numeric else expanded.confirmed()
     except NoFormula as reason:
         if not model.has_values:
             raise ModelError(f"there is no formula: {reason}", remedy="With values, it has numbers.") from None

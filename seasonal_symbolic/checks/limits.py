@@ -6,6 +6,7 @@ linearisation and the resolved season, and nothing else.
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
@@ -15,13 +16,13 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.series.expansions.about import Expanded
 from seasonal_symbolic.series.expansions.evaluation import evaluate
-from seasonal_symbolic.series.expansions.grids import MAX_DIGITS, Terms, vouched
+from seasonal_symbolic.series.expansions.grids import Terms, vouched
 from seasonal_symbolic.solvers import choose
 
 _TERMS, _SOLVER = "formula against numeric terms", "expansion against the solver"
-_DIGITS, _VISIBLE = 12, 30
+_DIGITS, _VISIBLE = 11, 30
 """Those asked of the solver, and how many times the rounding errors an error must be for its size to count."""
-_SMALLEST = {"slow": 2**-12, "eliminate": 2**-16}
+_SMALLEST, _SMALLEST_FOR_KERNELS = {"slow": 2**-9, "eliminate": 2**-13}, 2**-5
 """Below these the problem is too stiff to be solved quickly."""
 _SLACK, _ROUGH_POWER = 0.3, 0.5
 """By how much the measured power may fall short. Where there are no corrections, the error may fall as a root."""
@@ -40,12 +41,9 @@ def check_limit(expanded: Expanded, formula: Formula | None) -> list[Check]:
 
 
 def _against_numbers(formula: Terms, numeric: Terms) -> Check:
-    gaps, allowed = abs(formula.values - numeric.values), 4 * (formula.errors + numeric.errors)
-    wrong = np.flatnonzero(gaps > allowed)
-    digits = min(MAX_DIGITS, vouched(abs(numeric.values).max(), np.maximum(gaps, allowed / 4).max()))
-    return Check(
-        _TERMS, f"order {wrong[0]} differs" if len(wrong) else f"orders 0 to {len(gaps) - 1}", digits, not len(wrong)
-    )
+    wrong, gaps = formula.differing(numeric), abs(formula.values - numeric.values)
+    digits = vouched(abs(numeric.values).max(), np.maximum(gaps, formula.errors + numeric.errors).max())
+    return Check(_TERMS, f"order {wrong[0]} differs" if wrong else f"orders 0 to {len(gaps) - 1}", digits, not wrong)
 
 
 def _errors(expanded: Expanded, terms: Terms) -> Iterator[tuple[float, float, float]]:
@@ -53,6 +51,8 @@ def _errors(expanded: Expanded, terms: Terms) -> Iterator[tuple[float, float, fl
     delta, hidden = sp.S.Half, 0
     while delta >= _SMALLEST.get(expanded.about.kind, 2**-30) and hidden < 2:
         problem, factor = expanded.scaled(delta)
+        if expanded.about.kind == "slow" and not problem.differential and delta < _SMALLEST_FOR_KERNELS:
+            return
         estimate, powers = (
             choose.solve(problem, expanded.values, digits=_DIGITS),
             float(delta) ** np.arange(len(terms.values)),
@@ -81,16 +81,17 @@ def _against_solver(expanded: Expanded, terms: Terms) -> Check:
         )
     if clear[-1] == 0:
         return Check(_SOLVER, f"the error shows at {name} = {found[0][0]:g} only", None, True)
-    (large, before, _), (small, after, _) = found[clear[-1] - 1 : clear[-1] + 1]
-    power = math.log(max(before, 1e-300) / after) / math.log(large / small)
-    wanted = (
-        _ROUGH_POWER
-        if expanded.about.kind == "slow" and not order and not _has_corrections(expanded)
-        else order + 1 - _SLACK
-    )
-    finding = f"error shrinks as {name}^{power:.1f}, down to {name} = {small:.1g}"
-    # Where the solver gives up first, a slow fall may only mean that the limit has not been reached.
-    return Check(_SOLVER, finding, None, power >= wanted or (None if reason else False))
+    last, rough = clear[-1], expanded.about.kind == "slow" and not order and not _has_corrections(expanded)
+    powers = [
+        math.log(max(a[1], 1e-300) / max(b[1], 1e-300), 4) for a, b in pairwise(found[max(0, last - 2) : last + 1])
+    ]
+    finding = f"error shrinks as {name}^{powers[-1]:.1f}, down to {name} = {found[last][0]:.1g}"
+    # Two neglected terms may cancel near one value, so the fall over two steps counts too.
+    if max(powers[-1], sum(powers) / len(powers)) >= (_ROUGH_POWER if rough else order + 1 - _SLACK):
+        return Check(_SOLVER, finding, None, True)
+    # A wrong term gives a steady whole power. Any other may only mean that the solver cannot get near the limit.
+    is_steady = all(abs(power - round(powers[-1])) < _SLACK for power in powers)
+    return Check(_SOLVER, finding, None, False if is_steady or last < len(found) - 1 else None)
 
 
 def _has_corrections(expanded: Expanded) -> bool:

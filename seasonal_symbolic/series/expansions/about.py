@@ -8,7 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import NoClosedForm
-from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.conditions import Choice, Condition, equality, recording
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import AGE
@@ -34,6 +34,8 @@ LIMITS = ("mean", "fast", "slow")
 ELIMINATE, FROZEN = "eliminate", "frozen"
 MAX_ORDERS = {"mean": 100, "fast": 40, "slow": slow.MAX_ORDER, ELIMINATE: 0, FROZEN: 0}
 MAX_COMPARTMENTS = 64
+_MOST_UNFOLDED = 8
+"""The compartments into which stages may unfold for the corrections to slow seasons."""
 _MOST_IN_SCALARS, _PRICE_OF_MATRICES = 12, 1.5
 _ACTIONS = (Action.INSTANT, Action.CONVOLUTION)
 
@@ -80,8 +82,9 @@ class Expanded:
     def block(self) -> Problem:
         """The block as differential equations, where the expansion needs them or is shorter in them."""
         block, kind = self.original, self.about.kind
-        equations = as_differential(block, self._typical) if kind in ("fast", "slow") else None
-        if equations and (self.order or kind == "slow" and equations.size <= 2):
+        equations = as_differential(block, self._typical) if kind == "slow" or kind == "fast" and self.order else None
+        most = MAX_COMPARTMENTS if kind == "fast" or block.differential else _MOST_UNFOLDED if self.order else 2
+        if equations and equations.size <= most:
             return replace(equations, reserved=block.reserved)
         if kind == "fast" and self.order:
             raise self.about.refusal(str(without_equations(block, self._typical)), "Use --about mean.")
@@ -105,7 +108,8 @@ class Expanded:
     @cached_property
     def _slow(self) -> tuple[int, Terms | None, str]:
         """The last order that exists, the terms, and why there are no more."""
-        reason = "" if self.block.differential else str(without_equations(self.block, self._typical))
+        long = f"as differential equations the stages have more than {_MOST_UNFOLDED} compartments"
+        reason = "" if self.block.differential else without_equations(self.block, self._typical) or long
         order = 0 if reason else self.order
         if self.longer or not self.has_values:
             return order, None, reason
@@ -170,6 +174,23 @@ class Expanded:
         return replace(
             found, conditions=(*found.conditions, *(c for c in assumed if c.expression.free_symbols <= known))
         )
+
+    def confirmed(self) -> Formula:
+        """The formula, if at the values it gives the terms, which are found without it."""
+        if self.has_values and self.about.kind not in ("slow", FROZEN):
+            try:
+                wrong = evaluate(self.formula, self.block, self.values).differing(self.terms)
+            except PrecisionError:
+                wrong = [0]
+            if wrong:
+                raise NoFormula("the one that was found cannot be confirmed at the model's values")
+        return self.formula
+
+    def at(self, values: Values) -> Terms:
+        """The terms of the formula at other values."""
+        if self.about.eliminated:  # Its numbers also test that the compartments have a steady state there.
+            return replace(self, values=values, longer=None).terms
+        return evaluate(self.formula, self.block, values)
 
     def scaled(self, delta: sp.Rational) -> tuple[Problem, sp.Expr]:
         """The problem at this value of the bookkeeping parameter, and what its answer must be multiplied by."""

@@ -20,6 +20,7 @@ from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.program import Program, compiled
 from seasonal_symbolic.problem.coefficients import season_at, season_of
 from seasonal_symbolic.problem.problem import Problem
+from seasonal_symbolic.seasons.season import Season
 from seasonal_symbolic.series.expansions.grids import Panels, Terms, cell_counts, has_quadrature, on_panels, spectra
 from seasonal_symbolic.series.expansions.roots import falling_roots, integral, positive_root
 
@@ -114,7 +115,7 @@ class _Run:
             given = zip(function.variables, node.args[1:], strict=True)
             return self.value(function.expr, {x: self.value(y, bound) for x, y in given if x != TIME})
         if isinstance(node, compact.Harmonic):
-            waves = _spectrum(node.args[2], self.block, frozenset(self.values.items()), self.cells)
+            waves = _spectrum(season_at(self.block.state, self.block.period, node.args[2:3], self.values), self.cells)
             index = np.asarray(self.value(node.args[1], bound), int)
             return np.where(index < 0, waves[abs(index)].conj(), waves[abs(index)])
         if isinstance(node, sp.Sum):
@@ -188,5 +189,5 @@ def _null_vector(matrix: np.ndarray) -> Matrix:
 
 
 @lru_cache(maxsize=64)
-def _spectrum(season: sp.Expr, block: Problem, values: frozenset, cells: int) -> np.ndarray:
-    return spectra(season_at(block.state, block.period, [season], dict(values)), cells)[0]
+def _spectrum(season: Season, cells: int) -> np.ndarray:
+    return spectra(season, cells)[0]

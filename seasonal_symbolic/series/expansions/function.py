@@ -8,12 +8,10 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.lambdify import Function, lambdify
 from seasonal_symbolic.problem import validate
-from seasonal_symbolic.problem.problem import Problem
-from seasonal_symbolic.series.expansions.evaluation import evaluate
+from seasonal_symbolic.series.expansions.about import Expanded
 from seasonal_symbolic.series.expansions.grids import MAX_DIGITS, vouched
 
 LEAST_DIGITS = 6
@@ -23,11 +21,9 @@ LEAST_DIGITS = 6
 class SeasonalFunction(Function):
     """Each call resolves the season anew, in double precision."""
 
-    def __init__(
-        self, formula: Formula, block: Problem, arguments: Sequence[sp.Symbol], values: Values, **options: Any
-    ) -> None:
+    def __init__(self, expanded: Expanded, arguments: Sequence[sp.Symbol], values: Values, **options: Any) -> None:
         vars(self).update(vars(lambdify(sp.S.Zero, arguments=arguments, values=values, **options)))
-        self._formula, self._block, self._needed = formula, block, self._digits or LEAST_DIGITS
+        self._expanded, self._block, self._needed = expanded, expanded.original, self._digits or LEAST_DIGITS
         if self._needed > MAX_DIGITS:
             cause = f"the means of seasons are computed to {MAX_DIGITS} digits at most"
             raise ModelError(cause, key="digits", remedy="Ask for fewer.")
@@ -39,7 +35,7 @@ class SeasonalFunction(Function):
         if self._domain is not None:
             self._domain.require(values)
         validate.check(self._block, values)
-        value, error = evaluate(self._formula, self._block, values).total()
+        value, error = self._expanded.at(values).total()
         if vouched(max(abs(value), 1e-3 * self._block.growth), error) < self._needed:
             raise PrecisionError(f"the formula cannot be evaluated to {self._needed} digits here: ask for fewer")
         return mp.mpf(value)

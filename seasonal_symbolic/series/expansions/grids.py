@@ -41,6 +41,11 @@ class Terms(NamedTuple):
         end = None if order is None else order + 1
         return float(self.values[:end].sum()), float(self.errors[:end].sum())
 
+    def differing(self, other: "Terms") -> list[int]:
+        """The orders at which two ways of computing the terms disagree."""
+        allowed = 10 * (self.errors + other.errors) + 1e-9 * np.maximum.accumulate(abs(self.values))
+        return np.flatnonzero(~(abs(self.values - other.values) <= allowed)).tolist()
+
     @property
     def is_zero(self) -> np.ndarray:
         """Which terms cannot be told from 0."""

@@ -56,7 +56,7 @@ class Page:
     def seasons(self, expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         """The expression as a sum of seasons, of which one may be 1, each with its constant factor."""
         found: dict[sp.Expr, sp.Expr] = {}
-        for term in sp.Add.make_args(expression):
+        for term in filter(None, sp.Add.make_args(expression)):
             constant, season = term.as_independent(TIME, *self.state, as_Add=False)
             own = Words(self.words.values).folded(season).as_coeff_Mul()[0]  # The number within a name stays there.
             found[season / own] = found.get(season / own, sp.S.Zero) + constant * own
