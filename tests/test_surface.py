@@ -32,8 +32,9 @@ SIGNATURES = {
     "Model.symbol": "self, name",
     "Model.parse": "self, expression",
     "ModelError": "cause, *, key=None, remedy=None, file=None",
+    "approximate": f"model, *, order=2, within=0.01, vary=None, {WHICH}",
     "critical": "model, parameter, *, between=None, digits=15",
-    "derive": f"model, *, order=2, numeric=False, digits=15, {WHICH}, form=None",
+    "derive": f"model, *, order=None, numeric=False, digits=15, {WHICH}, form=None, about=None, eliminate=None",
     "extinction": "model, *, introduce, at=None, births=(), moves=()",
     "lambdify": "expression, backend='mpmath', *, arguments=None, definitions=None, values=None, digits=None",
     "linearise": "model",
@@ -44,13 +45,15 @@ SIGNATURES = {
     "simulate": "model, *, initial, at=0, until=None, points=501, orbit=False",
     "solve": f"model, *, digits=15, method=None, size=None, {WHICH}, certify=False",
     "sweep": f"model, vary=None, *, rows=None, digits=10, order=2, {WHICH}, executor=None",
-    "verify": f"model, *, order=4, digits=15, formula=None, {WHICH}",
+    "verify": f"model, *, order=None, digits=15, formula=None, {WHICH}, about=None, eliminate=None",
 }
 FORMULA = "expr definitions latex code lambdify"
 CHART = "save plot to_columns"
 ATTRIBUTES = {
     "model.model.Model": "name parameters values amplitude period data",
     "tables.reading.Reading": "mean summary plot",
+    "api.approximate.Approximations": "approximations shortest value true_value left_out latex save",
+    "api.limit.Limit": f"{FORMULA} order value digits error steps reduced",
     "api.critical.Critical": "parameter value digits requested rising",
     "api.derive.Series": f"{FORMULA} order digits error compact steps pade sensitivity"
     " eigenfunction reproductive_value",
@@ -76,9 +79,10 @@ OPTIONS = {
     "examples": "--json",
     "show": f"{MODEL} --output -o",
     "derive": f"{QUANTITY} {FUNCTIONS} --order --numeric --digits --form --steps --latex"
-    " --code --pade --sensitivity --of",
+    " --code --pade --sensitivity --of --about --eliminate",
+    "approximate": f"{QUANTITY} --order --within --vary --latex --output -o",
     "solve": f"{QUANTITY} {FUNCTIONS} --digits --method --size --certify --points --output -o",
-    "verify": f"{QUANTITY} --order --digits --formula",
+    "verify": f"{QUANTITY} --order --digits --formula --about --eliminate",
     "effect": QUANTITY,
     "sensitivity": f"{QUANTITY} --digits",
     "critical": f"{MODEL} --between --digits",
@@ -100,6 +104,9 @@ KEYS = {
     "derive two_stage": f"{DERIVED} value true_value within_one_percent digits block compact",
     "derive two_stage --numeric": f"{DERIVED} value true_value within_one_percent digits block compact",
     "derive two_stage --steps": f"{NAMED} steps",
+    "derive two_stage --about fast": f"{DERIVED} value true_value digits about eliminated",
+    "derive seir --eliminate E": f"{DERIVED} value true_value digits about eliminated reduced",
+    "approximate two_stage": f"{NAMED} value true_value approximations shortest left_out",
     "derive two_stage --pade 0/2": f"{DERIVED} value true_value within_one_percent",
     "derive two_stage --sensitivity b_1": DERIVED,
     "derive two_stage --eigenfunction --order 1": DERIVED,

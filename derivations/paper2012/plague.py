@@ -90,10 +90,9 @@ def numbers(doc: Document, model: ss.Model, symbolic: ss.Model) -> None:
 
 def slow_fast(doc: Document, model: ss.Model, symbolic: ss.Model, common: dict) -> ss.Model:
     doc.section("Fast fleas")
-    doc.say("Fleas find a host within a day. Holding their equation at rest gives F, and removes c from the others.")
-    F, change = PLAIN.symbol("F"), PLAIN.parse(EQUATIONS["F"])
-    doc.equation(F, fleas := -change.subs(F, 0) / change.diff(F))
-    derived = {name: PLAIN.parse(rate).subs(F, fleas) for name, rate in EQUATIONS.items() if name != "F"}
+    doc.say("Fleas find a host within a day. Eliminating them holds their equation at rest, and removes c.")
+    constant = ss.Model.equations(EQUATIONS, infected=list(NEW), new_infections=NEW, definitions={"P": "S + I + R"})
+    derived = {x.name: rate for x, rate in ss.derive(constant, eliminate="F").reduced.items()}
     new = {"I": f"(1 - omega)*q*S/P*{RELEASE}", "H": f"omega*q*{RELEASE}"}
     published = {
         "S": f"r*P/(1 + P/K) - m*S - {new['I']} + e_1*n*I",
@@ -102,19 +101,24 @@ def slow_fast(doc: Document, model: ss.Model, symbolic: ss.Model, common: dict) 
         "H": f"{new['H']} - a*H",
     }
     for number, (name, rate) in enumerate(published.items(), 16):
-        doc.formula(f"({number}), the rate of {name}", PLAIN.parse(rate), derived[name])
+        doc.formula(f"({number}), the rate of {name}", constant.parse(rate), derived[name])
 
     doc.say("One compartment now carries the infection, so T is a ratio of means, whatever the amplitude.")
     values = {name: value for name, value in VALUES.items() if name != "c"}
     options = {"infected": list(new), "new_infections": new, "values": values}
-    sinusoid = {"P": "S + I + R", "q": symbolic.parse("q")}
     average = symbolic.parse("(1 - omega)*q_1*f*q_0*(1 - e_1 - e_2)")
-    series = ss.derive(ss.Model.equations(published, definitions=sinusoid, **options), order=4)
-    doc.formula("the reduced T for a sinusoid, through order 4", average, series.expr)
+    doc.formula("the reduced T for a sinusoid", average, ss.derive(symbolic, eliminate="F", type="I").expr)
     limit = sp.limit(ss.derive(symbolic, type="I").expr, symbolic.symbol("c"), sp.oo)
     doc.beyond("the full T as c grows, through order 2", "tends to the reduced T", same(limit, average))
     reduced = ss.Model.equations(published, **options, **common)
-    T, full = (float(ss.solve(each, type="I", digits=8).value) for each in (reduced, model))
+    eliminated = ss.derive(model, eliminate="F", type="I")
+    doc.say("For the temperatures, with the mean taken over a year, it is")
+    doc.blocks.append(eliminated.printed)
+    T, (solved, full) = (
+        float(eliminated.value),
+        (float(ss.solve(m, type="I", digits=10).value) for m in (reduced, model)),
+    )
+    doc.beyond("that ratio of means", "is the T of (16) to (19), to 8 digits", abs(T / solved - 1) < 1e-8)
     doc.not_reproducible("the reduced T", "1.79", f"{T:.3f}")
     doc.statement("the reduced and full T", "hardly differ", f"by {abs(T / full - 1):.2%}", abs(T / full - 1) < 0.02)
     implied = 1.79 / float(average.subs(symbolic.symbol("q_1"), symbolic.symbol("q_0")).subs(symbolic.values))

@@ -282,7 +282,7 @@ def _formula(quantity: Quantity, found: Candidate) -> Derived | None:
         is_small = problem.size + sum(len(term.stages) for term in problem.terms) <= _SMALL
         if choice.about is None and (is_small or not choice.pade):
             options: dict[str, Any] = {"type": quantity.type, "growth": quantity.growth, "form": choice.pade and "real"}
-            series = derive(quantity.model, order=choice.order, **options)
+            series = derive(quantity.model, order=choice.order, digits=1, **options)  # Decimals are not wanted.
             if series.requested is None:
                 return series.pade(*choice.pade) if choice.pade else series
     return None

@@ -211,7 +211,8 @@ class Expanded:
         if kind == ELIMINATE:
             speeds = [1 / delta if name in self.about.eliminated else one for name in block.names]
             return changed(lambda t: replace(t, coefficient=speeds[t.row] * t.coefficient)), one
-        block = as_differential(block, self.values) or block
+        equations = as_differential(block, self.values)
+        block = equations if equations and (kind == "fast" or equations.size <= _MOST_UNFOLDED) else block
         speed = delta if kind == "fast" else 1 / delta
         if block.differential:
             found = changed(lambda t: replace(t, coefficient=speed * t.coefficient))

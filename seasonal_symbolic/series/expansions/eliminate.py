@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.language.formula import Formula
+from seasonal_symbolic.language.formula import Formula, size
 from seasonal_symbolic.language.linear import linear
 from seasonal_symbolic.language.nodes import LargestRoot
 from seasonal_symbolic.language.periodic import mean
@@ -26,7 +26,8 @@ from seasonal_symbolic.series.expansions.page import Page
 from seasonal_symbolic.series.expansions.slow import rates, solved
 from seasonal_symbolic.solvers import choose
 
-_DIGITS, _STEPS = 13, 30
+MAX_SIZE = 1000
+_DIGITS, _STEPS, _LARGE = 13, 40, 1e4
 
 
 class Reduced(NamedTuple):
@@ -39,6 +40,7 @@ class Reduced(NamedTuple):
 
 def reduced(page: Page, eliminated: Sequence[str]) -> Reduced:
     matrix, names, losses = rates(page), list(page.block.names), {}
+    longest = sum(map(size, matrix))
     for name in (name for name in page.block.names if name in eliminated):
         place = names.index(name)
         losses[name] = loss = -matrix[place, place]
@@ -51,6 +53,9 @@ def reduced(page: Page, eliminated: Sequence[str]) -> Reduced:
         if loss == 0:
             raise _not_short_lived(name)
         matrix, names = sp.Matrix([[entry(i, k) for k in kept] for i in kept]), [names[k] for k in kept]
+        if max(map(size, matrix), default=0) > max(MAX_SIZE, 2 * longest):
+            cause = f"compartments cannot be eliminated: a reduced rate would have more than {MAX_SIZE:,} symbols"
+            raise ModelError(cause, key="eliminate", remedy="Eliminate fewer, or ones that do not infect each other.")
     return Reduced(tuple(names), matrix, losses)
 
 
@@ -101,7 +106,12 @@ def numbers(page: Page, eliminated: Sequence[str], values: Values) -> Terms:
     old = new = float(np.log(float(choose.solve(block, values, digits=6).value)))
     slope, last = -1.0, None
     for _ in range(_STEPS):
-        value, error = answer(np.exp(new))
+        try:
+            value, error = answer(np.exp(new))
+        except ModelError:  # Infection among the eliminated outgrows their losses unless R is large enough.
+            _require_losses(found.losses, block, {**values, unknown: to_rational(_LARGE * np.exp(new))})
+            new = new + 0.5 if last is None else (old + new) / 2
+            continue
         height = np.log(value)
         slope = slope if last is None or abs(new - old) < 1e-9 else (height - last) / (new - old)
         if abs(height) <= 10 * error:

@@ -75,11 +75,14 @@ class Page:
         """In closed form as far as the expression is trigonometric."""
         total = sp.S.Zero
         for season, constant in self.seasons(expression).items():
-            waves = self.waves(season)
-            closed = waves and compact(sp.trigsimp(sp.expand(waves[0])) if waves[0].has(sp.I) else waves[0])
-            total += (
-                self.shown(constant * closed) if waves else self.shown(constant) * periodic.mean(self.shown(season))
+            if waves := self.waves(season):
+                total += self.shown(constant * compact(sp.expand(waves[0]) if waves[0].has(sp.I) else waves[0]))
+                continue
+            pairs = (
+                (self.shown(constant), self.shown(season)),
+                self.shown(constant * season).as_independent(TIME, as_Add=False),
             )
+            total += min((factor * periodic.mean(rest) for factor, rest in pairs), key=size)
         return total
 
     def matrix(self, terms: Sequence[Term], factor: sp.Expr = sp.S.One) -> sp.Matrix:
