@@ -46,6 +46,8 @@ ROWS = (
     Row("daily temperatures, 10 digits", ("climate.solve", "daily", 10), DAILY, 1),
     Row("daily temperatures, 15 digits", ("climate.solve", "daily", 15), DAILY, 0.1),
     Row("larvae, printed derive", ("climate.printed_derive",), LARVAE, 0.3),
+    Row("thermal curves, printed approximate", ("climate.approximate", "thermal"), THERMAL, 0.1),
+    Row("larvae, printed approximate", ("climate.approximate", "larvae"), LARVAE, 0.1),
     Row("larvae, 12 sensitivities", ("climate.sensitivities",), LARVAE, 30, 24),
     Row("larvae, sweep of 1,000 points", ("climate.sweep", 1000), ("climate.baseline", "sweep", 5), 50, 200),
     Row("10,000 sites of 12 months", ("climate.sites", 10_000), ("climate.baseline", "sites", 10_000, 200), 5, 50),

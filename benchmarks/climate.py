@@ -74,6 +74,15 @@ def solve(name: str, digits: int) -> Work:
     return work
 
 
+def approximate(name: str) -> Work:
+    model = _model(name)
+
+    def work() -> None:
+        print(ss.approximate(model), file=io.StringIO())
+
+    return work
+
+
 def printed_derive() -> Work:
     model = _model("larvae")
 

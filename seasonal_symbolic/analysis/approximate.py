@@ -23,7 +23,7 @@ from seasonal_symbolic.solvers import choose
 DIGITS = 9
 AVERAGED, FROZEN_MEAN = "time-averaged model", "mean of the frozen-time values"
 _LABELS = {"mean": "about the mean", "fast": "fast seasons", "slow": "slow seasons"}
-_MOST_ELIMINATIONS = 3
+_MOST_ELIMINATIONS, _MOST_DEGREES, _LAST_ADVISED = 3, 14, 40
 _ADVISED, _GAIN = 3, 0.9
 """The most options that are named, and the share of the present error that theirs must be below."""
 
@@ -112,7 +112,7 @@ def distinct_orders(found: list[Candidate], curves: Mapping[Choice, np.ndarray] 
 
 
 def _in_amplitude(order: int, problem: Problem, values: Values) -> Iterator[Candidate]:
-    found, digits = coefficients(problem, values, order, DIGITS + order)
+    found, digits = coefficients(problem, values, order, DIGITS + (degree := min(order, _MOST_DEGREES)))
     amplitude = problem.amplitude
     powers = float(numbers([amplitude or sp.S.Zero], values, 17)[0]) ** np.arange(order + 1)
     parts = np.array(found, float) * powers
@@ -121,7 +121,7 @@ def _in_amplitude(order: int, problem: Problem, values: Values) -> Iterator[Cand
     series = Formula(
         "", tuple(sp.Float(decimal(c, digits), digits) if c else sp.S.Zero for c in found), sp.S.One, amplitude
     )
-    for m, n in [(top, low) for low in range(1, order + 1) for top in range(order + 1 - low) if abs(top - low) <= 2]:
+    for m, n in [(top, low) for low in range(1, degree + 1) for top in range(degree + 1 - low) if abs(top - low) <= 2]:
         try:
             sides = pade(series, m, n, digits)[1:]
         except (ModelError, PrecisionError):
@@ -160,6 +160,8 @@ def _short_lived(problem: Problem, values: Values) -> list[tuple[str, ...]]:
 
 def advice(problem: Problem, values: Values, order: int) -> str:
     """The options that come closer to the true value than the series in the amplitude does through this order."""
+    if order > _LAST_ADVISED:
+        return ""
     try:
         true = float(choose.solve(problem, values, digits=DIGITS).value)
         kinds = families(problem, values, 2) | {"the series in the amplitude": partial(_in_amplitude, order + 4)}

@@ -55,7 +55,7 @@ class Entry:
     @cached_property
     def length(self) -> int | None:
         """The characters in the formula and its definitions."""
-        return self.formula and length(self.formula.printed)
+        return None if self.formula is None else length(self.formula.printed)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -156,9 +156,11 @@ class Approximations(Displayed):
         if self._sweep is None or len(self._sweep.parameters) > 1:
             raise ModelError("it needs one varied parameter", key="output", remedy="Give one range with --vary.")
         quantity, ((name, axis),), true = self._quantity, self._sweep.parameters.items(), self._sweep.values
-        lines = {"true value": true}
+        lines: dict[str, Any] = {"true value": true}
         for each in self.approximations:
-            lines[each.label if each._candidate.choice.is_misused else str(each.options)] = each._curve  # type: ignore[assignment]
+            lines[each.label + f", {each.options}" * bool(each.options and not each._candidate.choice.is_misused)] = (
+                each._curve
+            )
         if is_table_file(path):
             cells = [["" if np.isnan(x) else f"{x:.{_PLOTTED}g}" for x in line] for line in lines.values()]
             write_csv(path, [name, *lines], zip(map(repr, axis.tolist()), *cells, strict=True))
@@ -253,7 +255,7 @@ def _curves(
         np.flatnonzero(np.isfinite(truth.values)),
     )
     for index in track(known, len(known), "Approximations"):
-        point = Quantity(job.at(columns, index), quantity.type, quantity.growth)
+        point = Quantity(job.at(columns, int(index)), quantity.type, quantity.growth)
         for each in candidates(kinds, point.problem, point.values)[0]:
             if each.choice in curves and each.error <= 10.0**-_PLOTTED * max(
                 abs(each.value), abs(truth.values.flat[index])

@@ -21,6 +21,7 @@ from seasonal_symbolic.numerics.lambdify import Function
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.plain import written
+from seasonal_symbolic.output.worded import free_name
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.compact.lowering import lowered
@@ -110,7 +111,10 @@ class Limit(Derived):
             raise ModelError(cause, key="code", remedy="Use lambdify in Python.")
         description += f"\nAt the model's values the formula is {number(*self._total)}." if self._total else ""
         options: dict[str, Any] = {"arguments": self._arguments(), "defaults": self._defaults()}
-        formula = replace(self._expanded.in_scalars, name=self.printed.name, conditions=self.printed.conditions)
+        formula = self._computable
+        with suppress(NoFormula):  # Matrices are not written as code.
+            scalars = self._expanded.confirmed(self._expanded.in_scalars)
+            formula = replace(scalars, name=formula.name, conditions=formula.conditions)
         return code(formula, language, self._expanded.block.period, description=description, **options)
 
     def steps(self) -> Argument:
@@ -144,7 +148,8 @@ class Limit(Derived):
 
     @cached_property
     def _computable(self) -> Formula:
-        return lowered(self.printed, self._quantity.model.values) if is_closed(self.printed) else self.printed
+        found = lowered(self.printed, self._quantity.model.values) if is_closed(self.printed) else self.printed
+        return replace(found, name=self._quantity.symbol)
 
     def _for_user(self, expression: sp.Expr) -> sp.Expr:
         return super()._for_user(expression) if is_closed(self.printed) else self._quantity.model.restore(expression)
@@ -236,7 +241,7 @@ def of_expanded(quantity: Quantity, expanded: Expanded, numeric: bool = False, d
     if model.has_values:
         _ = expanded.terms  # What has no value is refused here, and not when it is shown.
     try:
-        formula = None if numeric else expanded.confirmed()
+        formula = None if numeric else expanded.confirmed(expanded.formula)
     except NoFormula as reason:
         if not model.has_values:
             raise ModelError(f"there is no formula: {reason}", remedy="With values, it has numbers.") from None
@@ -244,17 +249,17 @@ def of_expanded(quantity: Quantity, expanded: Expanded, numeric: bool = False, d
             None,
             [f"There is no formula in the parameters: {reason}. The terms are for the model's values."],
         )
+    name = free_name(quantity.problem.reserved, quantity.symbol, f"{quantity.symbol[0]}_star")
     if formula is None:
         places = (min(digits, vouched(*pair)) for pair in zip(*expanded.terms, strict=True))
         terms = (
             shown(value if count else 0, count) for value, count in zip(expanded.terms.values, places, strict=True)
         )
-        printed = Formula(quantity.symbol, tuple(terms))
+        printed = Formula(name, tuple(terms))
     else:
-        printed = replace(
-            formula, name=quantity.symbol, conditions=tuple(dict.fromkeys((*conditions, *formula.conditions)))
-        )
+        printed = replace(formula, name=name, conditions=tuple(dict.fromkeys((*conditions, *formula.conditions))))
     meaning = explanation.meaning(expanded, printed)
+    meaning += f" The model has its own {quantity.symbol}, so this formula says {name}." * (name != quantity.symbol)
     if len(blocks) > 1:
         meaning += (
             f" The model has separate chains of infection. This follows that of {', '.join(expanded.original.names)}, "

@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language import compact, periodic
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.language.nodes import LOCAL, TIME, LargestRoot, Tabulated, Window
+from seasonal_symbolic.language.nodes import LOCAL, TIME, IfElse, LargestRoot, Tabulated, Window
 from seasonal_symbolic.numerics.program import table_of
 from seasonal_symbolic.output.code import comment, identifiers, language_named, wrapped_line
 from seasonal_symbolic.output.conditions import inequality
@@ -22,7 +22,7 @@ from seasonal_symbolic.output.source.printers import double
 POINTS = 365 * 48
 """Each day and each month of a year then begins between two points."""
 _LACKING = (*compact.MATRIX_NODES[:3], compact.NullVector, periodic.derivative, sp.Integral, sp.gamma)
-_OWN = "points result j period_mean primitive harmonic window piece since falling_root largest_eigenvalue"
+_OWN = "points result period_mean primitive harmonic window either piece since falling_root largest_eigenvalue"
 
 
 class _Dialect(NamedTuple):
@@ -45,6 +45,7 @@ _PYTHON = _Dialect(
         "harmonic": "def harmonic(f, j):\n    return numpy.fft.fft(f)[j]*numpy.exp(-1j*numpy.pi*j/len(f))/len(f)",
         "window": "def window(t, start, end, period):\n"
         "    return 1.0*((t - start) % period < end - start + period*(end < start))",
+        "either": "def either(holds, a, b):\n    return numpy.where(holds, a, b)",
         "piece": "def piece(phase, starts, heights):\n"
         "    return numpy.array(heights)[numpy.searchsorted(starts, phase % 1, 'right') - 1]",
         "since": "def since(phase, starts):\n"
@@ -69,9 +70,13 @@ _R = _Dialect(
         "primitive": "primitive <- function(f, period) {\n    steps <- (f - mean(f))*period/length(f)\n"
         "    area <- cumsum(steps) - steps/2\n    area - mean(area)\n}",
         "harmonic": "harmonic <- function(f, j) fft(f)[j + 1]*exp(-1i*pi*j/length(f))/length(f)",
-        "window": "window <- function(t, start, end, period) 1*((t - start) %% period < end - start + period*(end < start))",
+        "window": "window <- function(t, start, end, period)\n"
+        "    1*((t - start) %% period < end - start + period*(end < start))",
+        "either": "either <- function(holds, a, b)\n"
+        "    suppressWarnings(ifelse(rep_len(holds, max(lengths(list(holds, a, b)))), a, b))",
         "piece": "piece <- function(phase, starts, heights) unlist(heights)[findInterval(phase %% 1, unlist(starts))]",
-        "since": "since <- function(phase, starts) phase %% 1 - unlist(starts)[findInterval(phase %% 1, unlist(starts))]",
+        "since": "since <- function(phase, starts)\n"
+        "    phase %% 1 - unlist(starts)[findInterval(phase %% 1, unlist(starts))]",
         "largest_eigenvalue": "largest_eigenvalue <- function(size, entries) {\n"
         "    largest <- function(row) max(Re(eigen(matrix(row, size), FALSE, only.values = TRUE)$values))\n"
         "    apply(do.call(cbind, entries), 1, largest)\n}",
@@ -125,14 +130,15 @@ class _Seasonal:
             return f"{node.rows}, {listed(map(text, node))}"
         if isinstance(node, compact.Eigenvalue):
             return f"largest_eigenvalue({text(node.args[0])})"
+        if isinstance(node, IfElse):
+            high, low, then, otherwise = map(text, node.args[:4])
+            return f"either({high} {'>=' if node.args[4] else '>'} {low}, {then}, {otherwise})"
         if isinstance(node, Tabulated):
-            table, phase = table_of(node.pieces), text(node.args[1] / node.args[2])
-            place = f"{phase}, {listed(map(repr, table.starts.tolist()))}"
+            table = table_of(node.pieces)
+            place = f"{text(node.args[1] / node.args[2])}, {listed(map(repr, table.starts.tolist()))}"
             parts = (
-                f"piece({place}, {listed(map(repr, weights.tolist()))})*{dialect.function.format(text(LOCAL), text(basis))}"
-                f"(since({place}))"
-                if basis != 1
-                else f"piece({place}, {listed(map(repr, weights.tolist()))})"
+                f"piece({place}, {listed(map(repr, weights.tolist()))})"
+                + f"*{dialect.function.format(text(LOCAL), text(basis))}(since({place}))" * (basis != 1)
                 for basis, weights in zip(table.basis, table.weights.T, strict=True)
             )
             return f"({' + '.join(parts)})"
@@ -143,7 +149,8 @@ class _Seasonal:
             expression, unknown, *floor = node.args
             if floor and floor[0].is_finite is False or not floor and not expression.has(periodic.mean):
                 raise _refusal("the formula holds a root with no known lower bound, which is not written as code")
-            return f"falling_root({dialect.function.format(text(unknown), text(expression))}, {text(*floor or [sp.S.Zero])})"
+            function = dialect.function.format(text(unknown), text(expression))
+            return f"falling_root({function}, {text(*floor or [sp.S.Zero])})"
         return str(super()._print(node, **options))  # type: ignore[misc]
 
 
@@ -155,7 +162,6 @@ def code(
     arguments: Sequence[sp.Symbol],
     defaults: Mapping[sp.Symbol, sp.Expr],
     description: str,
-    points: int = POINTS,
 ) -> str:
     """A function of the arguments, each of which is one number."""
     target, dialect = language_named(language), _DIALECTS.get(str(language).lower())
@@ -163,8 +169,9 @@ def code(
         raise _refusal("a formula with means of seasons is written in python and r only", "Choose one of those.")
     matrices = {name: value for name, value in formula.definitions.items() if _is_matrix(value)}
     steps = {name: value for name, value in formula.definitions.items() if name not in matrices}
-    result = sp.Dummy("result")
-    steps = {name: value.xreplace(matrices) for name, value in {**steps, result: formula.expr}.items()}
+    result, whole = sp.Dummy("result"), formula.expr
+    whole = compact.re(whole) if sp.Tuple(*steps.values()).has(sp.I, compact.Harmonic) else whole
+    steps = {name: value.xreplace(matrices) for name, value in {**steps, result: whole}.items()}
     inputs = sorted(arguments, key=lambda symbol: symbol in defaults)
     others = sorted(sp.Tuple(*steps.values()).atoms(sp.Symbol) - {*inputs, *steps, TIME}, key=str)
     keys = [TIME, *inputs, *list(steps)[:-1], *(x for x in others if not isinstance(x, compact.Typed)), LOCAL]
@@ -185,7 +192,8 @@ def code(
             )
         )
     given = {names[x]: double(defaults[x]) if x in defaults else None for x in inputs}
-    opening = target.opening(title, given | {"points": str(points)})[:1]
+    opening = target.opening(title, given | {"points": str(POINTS)})[:1]
+    opening = ['@numpy.errstate(invalid="ignore")'] * (dialect is _PYTHON) + opening  # For branches that do not hold.
     body = [
         part
         for line in [*opening, *(f"    {line}" for line in lines), *target.closing]

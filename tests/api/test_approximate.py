@@ -2,26 +2,17 @@
 
 import csv
 import re
-import shlex
 
 import pytest
-from typer.testing import CliRunner
 
 import seasonal_symbolic as ss
-from seasonal_symbolic.cli.main import app
 
 SEIR = ss.Model.equations(
     {"E": "b*(1 + epsilon*cos(2*pi*t))*I*(1 - E - I) - 6.02*E", "I": "6*E - 12.02*I"},
     infected=["E", "I"],
     values={"b": 13, "epsilon": 0.9},
 )
-RESONANT = """
-[cycle]
-forcing = "1 + epsilon*cos(2*pi*t)"
-stages = ["density(Gamma(400, 400), x)"]
-[values]
-epsilon = 0.5
-"""
+RESONANT = ss.Model.cycle("1 + epsilon*cos(2*pi*t)", ["density(Gamma(400, 400), x)"], values={"epsilon": 0.5})
 
 
 def test_rows_are_ranked_and_labelled():
@@ -57,7 +48,8 @@ def test_a_range_ranks_by_the_worst_error(tmp_path):
     assert "no value at 1 of the 4 points" in result.warnings[0]
     result.save(tmp_path / "a.csv")
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text(encoding="utf-8-sig").splitlines()))
-    assert (rows[2]["true value"], rows[2]["--order 2"], rows[3]["--order 2"]) == ("0.980123", "0.991371", "")
+    series = "series in the amplitude, --order 2"
+    assert (rows[2]["true value"], rows[2][series], rows[3][series]) == ("0.980123", "0.991371", "")
 
 
 @pytest.mark.parametrize("options", [{"within": 1}, {"within": "much"}, {"order": 11}, {"vary": {"b": "1:2:501"}}])
@@ -67,16 +59,20 @@ def test_bad_options_are_refused(options):
     assert caught.value.key in options
 
 
-def test_each_option_that_is_advised_comes_closer(tmp_path):
-    (path := tmp_path / "model.toml").write_text(RESONANT)
+def test_each_option_that_is_advised_comes_closer():
+    series = ss.derive(RESONANT)
+    advised = dict(re.findall(r"(--[^,]*?) by ([\d.]+)%", series.warnings[0]))
+    results = {
+        "--pade 2/2": ss.derive(RESONANT, order=4, numeric=True).pade(2, 2),
+        "--order 0": ss.derive(RESONANT, order=0),
+        "--about slow --order 0": ss.derive(RESONANT, about="slow", order=0),
+    }
+    assert advised.keys() == results.keys()
+    for options, result in results.items():
+        assert (
+            abs(series.error) > abs(result.error) == pytest.approx(1.370276 * float(advised[options]) / 100, rel=0.05)
+        )
 
-    def run(options):
-        result = CliRunner().invoke(app, ["derive", str(path), *shlex.split(options), "--json"])
-        value, true = (float(re.search(f'"{key}": "(.*)"', result.stdout)[1]) for key in ("value", "true_value"))
-        return abs(value / true - 1), result.stdout
 
-    present, text = run("")
-    advised = re.findall(r"(--[^,]*?) by ([\d.]+)%", text)
-    assert advised
-    for options, percent in advised:
-        assert 100 * present > 100 * run(options)[0] == pytest.approx(float(percent), rel=0.05)
+def test_report_has_the_table():
+    assert "time-averaged model *" in repr(ss.report(ss.load("sir"), digits=6))

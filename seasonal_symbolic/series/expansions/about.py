@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.algebra.rational import NoClosedForm
@@ -133,9 +134,17 @@ class Expanded:
 
     @cached_property
     def terms(self) -> Terms:
-        kind, block = self.about.kind, self.block
+        """Each has two digits or more, or else is 0 to six digits of the largest before it."""
         if self.longer:
             return Terms(*(part[: self.order + 1] for part in self.longer.terms))
+        found, period = self._terms(), season_of(self.block, self.values).mesh.period[0]
+        sizes = np.maximum(np.maximum.accumulate(abs(found.values)), self.block.growth / period)
+        if len(lost := np.flatnonzero(found.errors > np.maximum(abs(found.values) / 200, sizes / 10**6))):
+            raise PrecisionError(f"the term of order {lost[0]} cannot be computed reliably")
+        return found
+
+    def _terms(self) -> Terms:
+        kind, block = self.about.kind, self.block
         if kind in ("slow", FROZEN):
             return kind == "slow" and self._slow[1] or evaluate(self.formula, block, self.values)
         if kind == ELIMINATE:
@@ -175,16 +184,16 @@ class Expanded:
             found, conditions=(*found.conditions, *(c for c in assumed if c.expression.free_symbols <= known))
         )
 
-    def confirmed(self) -> Formula:
+    def confirmed(self, formula: Formula) -> Formula:
         """The formula, if at the values it gives the terms, which are found without it."""
         if self.has_values and self.about.kind not in ("slow", FROZEN):
             try:
-                wrong = evaluate(self.formula, self.block, self.values).differing(self.terms)
+                wrong = evaluate(formula, self.block, self.values).differing(self.terms)
             except PrecisionError:
                 wrong = [0]
             if wrong:
                 raise NoFormula("the one that was found cannot be confirmed at the model's values")
-        return self.formula
+        return formula
 
     def at(self, values: Values) -> Terms:
         """The terms of the formula at other values."""

@@ -77,8 +77,7 @@ def _ordinary(node: sp.Expr) -> tuple[Program, tuple[tuple[sp.Basic, sp.Symbol],
         if isinstance(part, _OWN) or part.is_Symbol:
             parts.setdefault(part, part if part is TIME else sp.Dummy())
             walk.skip()
-    with sp.evaluate(False):
-        return Program([node.xreplace(parts)]), tuple(parts.items())
+    return Program([node.xreplace(parts)]), tuple(parts.items())
 
 
 class _Run:
@@ -116,7 +115,7 @@ class _Run:
             return self.value(function.expr, {x: self.value(y, bound) for x, y in given if x != TIME})
         if isinstance(node, compact.Harmonic):
             waves = _spectrum(season_at(self.block.state, self.block.period, node.args[2:3], self.values), self.cells)
-            index = np.asarray(self.value(node.args[1], bound), int)
+            index: Any = np.asarray(self.value(node.args[1], bound), int)
             return np.where(index < 0, waves[abs(index)].conj(), waves[abs(index)])
         if isinstance(node, sp.Sum):
             ((index, first, _),) = node.limits

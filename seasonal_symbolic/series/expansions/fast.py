@@ -72,8 +72,8 @@ def orders(
         yield nu[-1]
         if k < order:
             slope = plus(slope, (nu[-1], gains[0]))
-            means, inverse = list(map(space.mean, slope)), response.at(0)
-            levels = (arithmetic.total(w * means[i] for i, w in inverse[Channel(row)].items()) for row in rows)  # type: ignore[index]
+            means, inverse = dict[Any, Scalar](enumerate(map(space.mean, slope))), response.at(0)
+            levels = (arithmetic.total(w * means[i] for i, w in inverse[Channel(row)].items()) for row in rows)
             level = [space.constant(arithmetic.settle(each)) for each in levels]
             slope = plus(slope, (arithmetic.number(1), times(rates, level)))
             gains.append(times(scaled, plus(y, (arithmetic.number(1), level))))
@@ -135,7 +135,7 @@ class _Products(Space):
             self._shown[letter], self._known[letter] = self.page.season(season), means.means[season]
 
     def _seasons(self, coefficient: sp.Expr) -> Function:
-        parts = self.page.seasons(coefficient).items()
+        parts = self.means.parts[coefficient].items()
         return {self._letters.get(season, season): self.arithmetic.convert(weight) for season, weight in parts}
 
     def _kept(self, function: Mapping, reach: float = 0) -> Function:

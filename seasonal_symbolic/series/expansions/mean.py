@@ -71,7 +71,7 @@ def numbers(block: Problem, values: Values, order: int) -> Terms:
     season, last, terms = season_of(block, values), None, None
     costly = has_quadrature([laplace(stage, _HARMONIC) for term in block.terms for stage in term.stages])
     for cells in cell_counts(season, costly):
-        jitter = None if last is None else np.random.default_rng(cells)
+        jitter: np.random.Generator | None = None if last is None else np.random.default_rng(cells)
         waves = spectra(season, cells)
         averaged = Averaged(block, values, jittered(waves[:, 0].real, jitter), season.points.constants)
         waves[:, 0] = 0
@@ -107,7 +107,9 @@ class Means:
         block = page.block
         self.page, self.values = page, dict(values)
         self.trigonometric = all(page.waves(coefficient) is not None for coefficient in distinct(block))
-        seasons = dict.fromkeys(season for c in distinct(block) for season in page.seasons(c) if season != 1)
+        self.parts = {coefficient: self._parts(coefficient) for coefficient in distinct(block)}
+        """Each coefficient as a sum of seasons, each with its constant factor."""
+        seasons = dict.fromkeys(season for parts in self.parts.values() for season in parts if season != 1)
         self.names: dict[sp.Expr, sp.Symbol] = {}
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
         self.means: dict[sp.Expr, sp.Expr] = {sp.S.One: sp.S.One}
@@ -125,11 +127,22 @@ class Means:
             heights = season_at(block.state, block.period, named, values).means()[:, 0]
             self.values |= {self.names[s]: to_rational(height) for s, height in zip(named, heights, strict=True)}
 
+    def _parts(self, coefficient: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        """A sum stays whole if a season in it may have the mean 0, by which the formula would divide."""
+        page, parts = self.page, self.page.seasons(coefficient)
+        if len(parts) < 2 or self.trigonometric:
+            return parts
+        if coefficient.free_symbols <= {TIME, *page.state, *self.values}:
+            season = season_at(page.block.state, page.block.period, parts, self.values)
+            if season.at(season.times()).min() >= 0:
+                return parts
+        return {coefficient: sp.S.One}
+
     def problem(self, change: Any) -> Problem:
         """The block in which each season is its mean plus ``change(season)``."""
 
         def coefficient(written: sp.Expr) -> sp.Expr:
-            parts = self.page.seasons(written).items()
+            parts = self.parts[written].items()
             return sp.Add(*(c * (self.means[season] + change(season)) if season != 1 else c for season, c in parts))
 
         block = self.page.block
@@ -161,7 +174,8 @@ def formula(page: Page, order: int, values: Values) -> Formula:
     problem = replace(means.problem(change), amplitude=ETA)
     constants = {name: value for name, value in page.words.values.items() if name.is_Symbol}
     found = compact_series(problem, "", order, {**means.values, ETA: sp.S.One}, Words(constants)).formula
-    seasons, rule, definitions = {name: season for season, name in means.names.items()}, {}, {}
+    seasons = {name: season for season, name in means.names.items()}
+    rule, definitions = dict[sp.Basic, sp.Expr](), dict[sp.Symbol, sp.Expr]()
     for name, value in found.definitions.items():
         if isinstance(value, Harmonic) and value.args[1] == 0 or value.xreplace(rule) == 0:
             rule[name] = sp.S.Zero  # The mean of a change, and what follows from it.

@@ -83,7 +83,7 @@ def _interpolated(node: sp.Integral, rate: sp.Symbol, others: frozenset) -> Call
         starts = np.floor(places / width) * width
         for start in np.unique(starts):
             inside, fitted = starts == start, piece(float(start), width)
-            if abs(fitted.coef[-2:]).sum() <= _FITTED * (1 + abs(fitted.coef[0])):
+            if np.abs(fitted.coef[-2:]).sum() <= _FITTED * (1 + abs(fitted.coef[0])):
                 found[inside] = fitted(places[inside])
             elif depth < _DEEPEST and np.isfinite(exact(node, scale * np.sinh([start + width]))).all():
                 found[inside] = on_pieces(places[inside], depth + 1)

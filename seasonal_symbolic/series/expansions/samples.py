@@ -50,7 +50,7 @@ class Doubles(Arithmetic):
 class Averaged:
     """A block with a symbol for each coefficient's mean, and its answer as `LEADING` in the `environment`."""
 
-    def __init__(self, block: Problem, values: Values, means: Sequence[float], constants: Mapping) -> None:
+    def __init__(self, block: Problem, values: Values, means: Any, constants: Mapping) -> None:
         self.means = {coefficient: _symbol("mean", k) for k, coefficient in enumerate(distinct(block))}
         self.problem = rewritten(replace(block, state=None, amplitude=None), self.means.__getitem__)
         numbers = dict(zip(self.means.values(), map(float, means), strict=True))
