@@ -25,6 +25,7 @@ from seasonal_symbolic.numerics.roots import falling_root, largest_real_root, sy
 
 Environment = Mapping[sp.Symbol, Any]
 _JITTER = 2e-15
+_ZERO_ONLY_AT_ZERO = ("Mul", "whole_power", "exp")
 _EXACT = ("symbol", "rational", "table", "limit")
 
 
@@ -62,14 +63,8 @@ class Program:
 
     def run(self, environment: Environment, operations: Operations, jitter: np.random.Generator | None = None) -> list:
         """The values in an arithmetic of arrays."""
-
-        def disturbed(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return type(value)(disturbed(value[0]), *value[1:])  # A dual number keeps its slopes.
-            return value * (1 + jitter.uniform(-_JITTER, _JITTER)) if jitter else value
-
         with np.errstate(all="ignore"):
-            return self._run(environment, operations, "floats", disturbed if jitter else None)
+            return self._run(environment, operations, "floats", jitter)
 
     def scalars(self, variables: Sequence[sp.Symbol], constants: Environment) -> Callable[[list[float]], list | None]:
         """A function of the variables in Python's own floats, for an integrator that calls it thousands of times.
@@ -111,11 +106,13 @@ class Program:
 
         return function
 
-    def _run(self, environment: Environment, operations: Operations, kind: str, after: Callable | None = None) -> list:
+    def _run(self, environment: Environment, operations: Operations, kind: str, jitter: Any = None) -> list:
         values: list[Any] = [None] * len(self._steps)
         for place, step in self._needed:
             value = self._apply(step, values, environment, operations, kind)
-            values[place] = after(value) if after and step.operation not in _EXACT else value
+            if jitter and step.operation not in _EXACT:
+                value = _disturbed(value, step.operation, [values[k] for k in step.inputs], jitter)
+            values[place] = value
         return [values[place] for place in self._results]
 
     @staticmethod
@@ -162,6 +159,18 @@ class Program:
         if name not in BALLS:
             raise ModelError(f"{name} has no numeric value", remedy="Write it with the model language's functions.")
         return _Step(name, tuple(map(self._compile, node.args)))
+
+
+def _disturbed(value: Any, operation: str, inputs: list[Any], jitter: np.random.Generator) -> Any:
+    """The value of a step with another rounding error. What underflowed to 0 becomes the least normal double."""
+    if isinstance(value, tuple):
+        return type(value)(_disturbed(value[0], "", [], jitter), *value[1:])  # A dual number keeps its slopes.
+    if operation in _ZERO_ONLY_AT_ZERO and not np.all(value):
+        lost = value == 0
+        for factor in inputs:
+            lost = lost & (factor != 0)
+        value = value + lost * np.finfo(float).tiny
+    return value * (1 + jitter.uniform(-_JITTER, _JITTER))
 
 
 @lru_cache(maxsize=8192)

@@ -102,3 +102,14 @@ def test_a_daily_cycle_beside_a_yearly_one():
     gains = {w: 2 / ((2 + 1j * w) * (1 + 1j * w)) for w in harmonics}
     wanted = 6 * sum(size**2 * (gains[w] / (1 - gains[w])).real for w, size in harmonics.items())
     assert float(ss.derive(model, numeric=True, digits=10)[2]) == pytest.approx(float(wanted), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("factor", "size"), [("(sqrt(1 + 1e-30*b) - 1)*1e30", "1"), ("exp(-500*b)", "5.0759588975e-435")]
+)
+def test_a_rate_that_doubles_round_to_zero_is_not_dropped(factor, size):
+    model = ss.Model.equations(
+        {"I": f"{factor}*(1 + window(t, 0, 0.5))*I*(1 - I) - 1.5*I"}, infected=["I"], period=1, values={"b": 2}
+    )
+    assert abs(ss.solve(model).value / mp.mpf(size) - 1) < 1e-10
+    np.testing.assert_allclose(ss.sweep(model, {"b": [2]}).values, [float(size) or np.nan], rtol=1e-10)

@@ -90,12 +90,20 @@ def resolving(block: Problem, coefficients: Coefficients, start: Root | None, ta
 
 
 def living(problem: Problem, coefficients: Coefficients) -> Iterator[tuple[Problem, np.ndarray]]:
-    """The problem less the terms that are 0 all through the period, with the points at which it is that."""
-    heights = coefficients.on(coefficients.mesh, 1 if coefficients.stepwise else NODES)[0]
-    zero = np.array([~height.any(axis=(1, 2)) for height in heights.values()]).reshape(len(heights), -1)
-    patterns, which = np.unique(zero.T, axis=0, return_inverse=True) if heights else ([()], np.zeros(1))
+    """The problem less the terms that are 0 all through the period, with the points at which it is that.
+
+    A 0 that comes from rounding does not survive other rounding errors, and its term stays.
+    """
+
+    def vanishing(disturbed: bool) -> np.ndarray:
+        found = coefficients.on(coefficients.mesh, 1 if coefficients.stepwise else NODES, disturbed)[0]
+        return np.array([~height.any(axis=(1, 2)) for height in found.values()]).reshape(len(found), -1)
+
+    expressions, zero = coefficients.expressions, vanishing(False)
+    zero = zero & vanishing(True) if zero.any() else zero
+    patterns, which = np.unique(zero.T, axis=0, return_inverse=True) if expressions else ([()], np.zeros(1))
     for k, pattern in enumerate(patterns):
-        dead = {expression for expression, is_zero in zip(heights, pattern, strict=True) if is_zero}
+        dead = {expression for expression, is_zero in zip(expressions, pattern, strict=True) if is_zero}
         yield problem.without(lambda term, dead=dead: term.coefficient in dead), np.flatnonzero(which == k)  # type: ignore[misc]
 
 
