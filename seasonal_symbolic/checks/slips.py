@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from seasonal_symbolic.errors import ModelError
+from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.flows import Flows, direction
@@ -15,27 +14,26 @@ from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import unused
-from seasonal_symbolic.numerics.evaluate import over_period
-from seasonal_symbolic.numerics.program import Program
+from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import reduce
+from seasonal_symbolic.seasons.season import resolved
+from seasonal_symbolic.seasons.signs import negative_times
 from seasonal_symbolic.stages.parts import decompose
 
-SAMPLES = 256
 BRIEF = 1000
-"""Stages that fit this many times into the period are as brief as days would be if they were read as years."""
+"""Infections that fit this many times into the period are as brief as days would be if they were read as years."""
 
 
 def slips(model: Model) -> tuple[str, ...]:
     found = []
     if idle := [s.name for s in unused(model.relations, model.parameters) if s not in model.pinned]:
         found.append(f"Nothing uses the value of {listed(idle)}.")
-    with suppress(ModelError):
+    with suppress(ModelError, PrecisionError):
         if isinstance(model.structure, Equations):
             found += [*_far_dates(model, model.structure), *_unlisted(model, Flows(model))]
         if model.has_values and model.period is not None:
-            env = over_period(model.values, model.period, np.arange(SAMPLES) / SAMPLES)
-            found += [*_negative_seasons(model, env), *_other_unit(reduce(model), env)]
+            found += [*_negative_seasons(model), *_other_unit(reduce(model), model.values)]
     return tuple(found)
 
 
@@ -62,47 +60,74 @@ def _unlisted(model: Model, flows: Flows) -> Iterator[str]:
             )
 
 
-def _negative_seasons(model: Model, env: dict[sp.Symbol, Any]) -> Iterator[str]:
+def _negative_seasons(model: Model) -> Iterator[str]:
     """Births and removals may be negative for a while as far as the theory goes, but hardly in nature."""
-    if not isinstance(model.structure, Equations) or model.amplitude is None:
+    if not isinstance(model.structure, Equations) or (amplitude := model.amplitude) is None:
         return
-    places = {s: x for x, rate in model.structure.derivatives.items() for s in _seasons(rate, model.amplitude, env)}
-    for x, heights in zip(places.values(), map(np.real, Program(places).floats(env)), strict=True):
-        if np.min(heights) < -1e-9 * np.max(heights):
-            yield (
-                f"At {model.amplitude} = {env[model.amplitude]:g}, a seasonal rate in the equation of {x} is negative "
-                "for part of the period. An amplitude is a fraction, not a percentage."
-            )
-            return
+    known = {TIME, *model.values}
+    places = {s: x for x, rate in model.structure.derivatives.items() for s in _seasons(rate, amplitude, known)}
+    times = negative_times(resolved(places, model.period, model.values), list(places)) if places else ()
+    if negative := [x for x, (time,) in zip(places.values(), times, strict=True) if np.isfinite(time)]:
+        yield (
+            f"At {amplitude} = {float(model.values[amplitude]):g}, a seasonal rate in the equation of {negative[0]} "
+            "is negative for part of the period. An amplitude is a fraction, not a percentage."
+        )
 
 
-def _seasons(expression: sp.Expr, amplitude: sp.Symbol, env: dict[sp.Symbol, Any]) -> Iterator[sp.Expr]:
+def _seasons(expression: sp.Expr, amplitude: sp.Symbol, known: set[sp.Symbol]) -> Iterator[sp.Expr]:
     """The brackets that hold a season but no compartment, and are plainly positive without it."""
     if not (expression.is_Add or expression.is_Mul) or not expression.has(amplitude):
         return
-    is_rate = expression.is_Add and expression.has(TIME) and expression.free_symbols <= env.keys()
+    is_rate = expression.is_Add and expression.has(TIME) and expression.free_symbols <= known
     if is_rate and expression.xreplace({amplitude: sp.S.Zero}).is_positive:
         yield expression
     else:
         for part in expression.args:
-            yield from _seasons(part, amplitude, env)
+            yield from _seasons(part, amplitude, known)
 
 
-def _other_unit(problem: Problem, env: dict[sp.Symbol, Any]) -> Iterator[str]:
+def _other_unit(problem: Problem, values: Values) -> Iterator[str]:
     """Rates per day under a period of 1 average the seasons out, and rates per year under 365 freeze them."""
     if problem.pulses or problem.lags:  # They may be what sets the length of the stages.
         return
-    rates = [-term.coefficient for term in problem.moves if term.row == term.column and problem.differential]
-    for stage in (stage for term in problem.terms for stage in term.stages):
-        pieces = decompose(stage)
-        if pieces.masses or pieces.rest != 0 or any(part.shape != 1 or part.delay != 0 for part in pieces.parts):
-            return
-        rates += [part.rate for part in pieces.parts]
-    if not rates or not sp.Tuple(*rates).free_symbols <= env.keys():
+    if (moves := _moves(problem)) is None or not sp.Tuple(*moves.values()).free_symbols <= {TIME, *values}:
         return
-    period, *means = (float(np.mean(np.real(rate))) for rate in Program([problem.period, *rates]).floats(env))
+    season = resolved(dict.fromkeys(moves.values()), problem.period, values)
+    means, period = dict(zip(season.expressions, season.means()[:, 0], strict=True)), season.mesh.period[0]
+    leaving = {place: -means[rate] for place, rate in moves.items()}
+    rates = [leaving.get((k, k), 0) for k in range(1 + max(map(max, moves)))]
     advice = "Check that the rates and the period are in one unit of time."
-    if min(means) > 0 and max(means) * period < 1:
-        yield f"The briefest infected stage lasts {1 / max(means):.3g}, longer than the period, {period:g}. {advice}"
-    elif min(means) * period > BRIEF:
-        yield f"The longest infected stage lasts only {1 / min(means):.3g}, and the period is {period:g}. {advice}"
+    if min(rates) > 0 and max(rates) * period < 1:
+        yield f"The briefest infected stage lasts {1 / max(rates):.3g}, longer than the period, {period:g}. {advice}"
+    elif min(rates) * period > BRIEF and (longest := _longest_infection(leaving, len(rates))) * BRIEF < period:
+        yield f"An infection lasts only {longest:.3g}, and the period is {period:g}. {advice}"
+
+
+def _longest_infection(leaving: dict[tuple[int, int], float], size: int) -> float:
+    """From the entries of V. The links of a long chain are brief, and an infection that passes through all is not."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    with suppress(RuntimeError):
+        matrix = csc_array((list(leaving.values()), tuple(zip(*leaving, strict=True))), (size, size))
+        lifetimes = splu(matrix).solve(np.ones(size), "T")
+        return lifetimes.max() if lifetimes.min() > 0 else np.inf
+    return np.inf
+
+
+def _moves(problem: Problem) -> dict[tuple[int, int], sp.Expr] | None:
+    """The entries of -V. Stages count as compartments, each feeding the next. None unless all are exponential."""
+    entries: dict[tuple[int, int], sp.Expr] = {}
+    for term in problem.moves if problem.differential else ():
+        entries[term.row, term.column] = entries.get((term.row, term.column), 0) + term.coefficient
+    count, before = problem.size * problem.differential, None
+    for term in problem.terms:
+        for place, pieces in enumerate(map(decompose, term.stages)):
+            if pieces.masses or pieces.rest != 0 or any(part.shape != 1 or part.delay != 0 for part in pieces.parts):
+                return None
+            for k, part in enumerate(pieces.parts):
+                entries[count, count] = -part.rate
+                if place and not k and before:
+                    entries[count, count - 1] = before
+                count, before = count + 1, part.rate
+    return entries or None

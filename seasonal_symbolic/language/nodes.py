@@ -249,5 +249,9 @@ class Equilibrium(sp.Expr):
     def free_symbols(self) -> set[sp.Basic]:
         return self.args[0].free_symbols - set(self.args[1])
 
+    @property
+    def compartment(self) -> sp.Symbol:
+        return self.args[1][self.args[3]]
+
     def _sympystr(self, printer: Any) -> str:
-        return f"equilibrium({self.args[1][self.args[3]].name})"
+        return f"equilibrium({self.compartment.name})"

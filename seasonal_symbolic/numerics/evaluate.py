@@ -9,7 +9,6 @@ import sympy as sp
 from flint import acb, arb
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
-from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.precision import accurate_digits, agreeing_digits, to_arb, to_mpf, working
 from seasonal_symbolic.numerics.program import Program, compiled
 
@@ -31,12 +30,6 @@ def ball_values(values: Values) -> dict[sp.Symbol, arb]:
 def float_values(values: Values) -> dict[sp.Symbol, np.float64]:
     with working(40):
         return {symbol: np.float64(float(ball)) for symbol, ball in ball_values(values).items()}
-
-
-def over_period(values: Values, period: sp.Expr, phases: np.ndarray) -> dict[sp.Symbol, Any]:
-    """The values in doubles, with time at these fractions of the period."""
-    env: dict[sp.Symbol, Any] = dict(float_values(values))
-    return env | {TIME: Program([period]).floats(env)[0] * phases}
 
 
 def numbers(

@@ -12,7 +12,7 @@ import sympy as sp
 
 from seasonal_symbolic.language.compact import Call, Harmonic, Product
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.language.nodes import IfElse, LargestRoot, Tabulated, Window, is_sawtooth
+from seasonal_symbolic.language.nodes import Equilibrium, IfElse, LargestRoot, Tabulated, Window, is_sawtooth
 from seasonal_symbolic.output.arrange import (
     Power,
     bound,
@@ -137,6 +137,8 @@ def _atom(node: sp.Basic) -> str:
         return f"mod({_listed(node.args[1:3])})"
     if isinstance(node, Tabulated):
         return f"{node.args[0].name}({plain(node.args[1])})"
+    if isinstance(node, Equilibrium):
+        return f"equilibrium({plain(node.compartment)})"
     if isinstance(node, LargestRoot):
         return f"largest_root({_listed(bound(*node.args[:2]))})"
     if isinstance(node, sp.Integral | sp.Sum):

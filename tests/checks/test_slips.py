@@ -39,6 +39,18 @@ def test_a_slip_is_named_by_each_result(model, words):
         assert words in " ".join(result.warnings)
 
 
+def test_a_long_chain_of_brief_links_is_sound():
+    chained = ss.Model.equations(SIR, infected=["I"], values=VALUES, erlang={"I": 40})
+    assert not slips(chained) and "lasts only 0.0278" in slips(chained.with_values(P=365))[0]
+    assert not slips(ss.Model.cycle("1 + cos(2*pi*t)/2", [f"exp(-{1200 + k}*x)" for k in range(10)]))
+
+
+def test_a_rate_that_is_negative_for_an_instant_is_named():
+    assert (
+        "negative" in slips(sir({"S": "m*(1 - epsilon*exp(1e7*(cos(2*pi*t/P - 1) - 1))) - b*S*I - m*S"}, epsilon=2))[0]
+    )
+
+
 def test_a_season_that_touches_zero_and_a_strain_that_dies_out_are_sound():
     assert not slips(sir(epsilon=1))
     weak = {"S": "m - b*S*I - c*S*J - m*S", "J": "c*S*J - g*J"}

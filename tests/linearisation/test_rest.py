@@ -22,7 +22,9 @@ def model(equations, stated=None, period=None, **values):
 
 def test_series_about_an_equilibrium_without_a_closed_form():
     """R0 is the mean of S. With S' = exp(-S) - S + epsilon cos t, its orders 0 and 2 follow from W = exp(-W)."""
-    series = ss.derive(model({"S": "exp(-S) - S + epsilon*cos(t)"}, epsilon=0.1), digits=30)
+    transcendental = model({"S": "exp(-S) - S + epsilon*cos(t)"}, epsilon=0.1)
+    series, compact = ss.derive(transcendental, digits=30, form="real"), ss.derive(transcendental)
+    assert "= equilibrium(S)" in str(compact) and r"\operatorname{equilibrium}(S)" in compact.latex()
     with working(40):
         w = mp.lambertw(1).real
         second = w / (4 * (1 + w) * (1 + (1 + w) ** 2))

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from seasonal_symbolic.language import compact, periodic
-from seasonal_symbolic.language.nodes import IfElse, LargestRoot, Tabulated, Window, is_sawtooth
+from seasonal_symbolic.language.nodes import Equilibrium, IfElse, LargestRoot, Tabulated, Window, is_sawtooth
 from seasonal_symbolic.output.arrange import Power, Quotient, bound, condition, numeral, quotient, summands
 from seasonal_symbolic.output.plain import plain
 from seasonal_symbolic.output.tex.names import SCRIPT, Box, literal, spellings
@@ -181,6 +181,8 @@ class Setter:
             return Box(r"\lambda_{\max}", 22.0), node.args, nothing
         if isinstance(node, sp.core.function.AppliedUndef):
             return self.name(node.name), node.args, nothing
+        if isinstance(node, Equilibrium):
+            return operator("equilibrium"), [node.compartment], nothing
         if isinstance(node, LargestRoot):
             body, unknown = bound(*node.args[:2])
             index = self.box(unknown)
