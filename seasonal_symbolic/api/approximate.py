@@ -108,7 +108,8 @@ class Approximations(Displayed):
         ]
         rows = [["true value", "", number(*self._true), *[""] * (3 + varied)], *map(self._row, self.approximations)]
         over = f"The worst error is over the range of {', '.join(self._sweep.parameters)}. " if self._sweep else ""
-        lacking = " ".join(f"Missing for {name}: {why.rstrip('.')}." for name, why in self.left_out.items())
+        kinds = {why: [name for name in self.left_out if self.left_out[name] == why] for why in self.left_out.values()}
+        lacking = " ".join(f"Missing for {'; '.join(names)}: {why.rstrip('.')}." for why, names in kinds.items())
         notes = f"{_MISUSED} {over}The length counts characters, and the options are those of derive."
         return [Table(header, rows), notes, *[lacking] * bool(lacking), self._verdict()]
 

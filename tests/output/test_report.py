@@ -10,7 +10,17 @@ import pytest
 import seasonal_symbolic as ss
 
 MODULE = import_module("seasonal_symbolic.api.report")
-SECTIONS = ["Model", "Linear model", "Derivation", "Series", "Value", "Seasonal effect", "Verification", "Sensitivity"]
+SECTIONS = [
+    "Model",
+    "Linear model",
+    "Derivation",
+    "Series",
+    "Value",
+    "Approximations",
+    "Seasonal effect",
+    "Verification",
+    "Sensitivity",
+]
 HOSTILE = r"\input{missing} \end{document} 50% of $x_1^2$ & #1 ~{ ^^5c"
 
 
@@ -70,7 +80,9 @@ def test_titles_and_names_stay_text(compiled, program, tmp_path):
 
 def test_a_model_without_values_keeps_its_formulas(compiled):
     report = ss.report(ss.Model.cycle("1 + eps*cos(t)", ["a*exp(-b*x)", "exp(-x)"]))
-    assert list(report.left_out) == ["Value", "Verification", "Sensitivity", "Figure"] and report.passed
+    assert (
+        list(report.left_out) == ["Value", "Approximations", "Verification", "Sensitivity", "Figure"] and report.passed
+    )
     assert len(report.warnings) == 4 and "Overfull" not in compiled(report)
 
 

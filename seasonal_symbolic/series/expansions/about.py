@@ -23,7 +23,7 @@ from seasonal_symbolic.problem.realise import as_differential, without_equations
 from seasonal_symbolic.problem.reduce import ABSTRACT, at_values
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.expansions import eliminate, fast, mean, slow
-from seasonal_symbolic.series.expansions.evaluation import NotSmooth, evaluate
+from seasonal_symbolic.series.expansions.evaluation import NotSmooth, evaluate, has_jumps
 from seasonal_symbolic.series.expansions.grids import Terms
 from seasonal_symbolic.series.expansions.page import Page
 from seasonal_symbolic.series.formula import parameters
@@ -111,6 +111,8 @@ class Expanded:
         """The last order that exists, the terms, and why there are no more."""
         long = f"as differential equations the stages have more than {_MOST_UNFOLDED} compartments"
         reason = "" if self.block.differential else without_equations(self.block, self._typical) or long
+        if self.order and self.block.size > 1 and self.has_values and not reason and has_jumps(self.block, self.values):
+            reason = "a season jumps"
         order = 0 if reason else self.order
         if self.longer or not self.has_values:
             return order, None, reason

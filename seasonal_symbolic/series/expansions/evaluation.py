@@ -26,7 +26,7 @@ from seasonal_symbolic.series.expansions.roots import falling_roots, integral, p
 
 SEASONAL = (periodic.mean, periodic.primitive, periodic.derivative, compact.Harmonic)
 _OWN = (*SEASONAL, *compact.MATRIX_NODES, compact.Call, compact.Abs, AppliedUndef, LargestRoot, sp.Sum, sp.Integral)
-_MAX_JUMPS, _LEAST_GAP = 1e-7, 1e-4
+_MAX_JUMPS, _PLAIN_JUMP, _LEAST_GAP = 1e-7, 1e-2, 1e-4
 _OPERATIONS = FLOATS | {
     "Pow": lambda x, y: x**y if np.iscomplexobj(x) or np.iscomplexobj(y) else ON_PANELS["Pow"](x, y)
 }
@@ -45,6 +45,13 @@ class Matrix(NamedTuple):
 def is_closed(formula: Formula) -> bool:
     """Whether no season is left in the formula, so that it is computed like any other."""
     return not sp.Tuple(formula.factor, *formula.terms, *formula.definitions.values()).has(*SEASONAL)
+
+
+def has_jumps(block: Problem, values: Values) -> bool:
+    """Whether a coefficient plainly jumps."""
+    grid = Panels(season := season_of(block, values), season.mesh)
+    grid.derivative(grid.coefficients().T)
+    return grid.jumps > _PLAIN_JUMP
 
 
 def evaluate(formula: Formula, block: Problem, values: Values) -> Terms:

@@ -23,7 +23,7 @@ _ROUNDING = 2e-13
 _NODES, _MOST_PANELS, _ROUNDS = 12, 6000, 16
 _ROUGH = 1e-11
 """A panel is divided if its last Chebyshev coefficients hold this share of a function's integral."""
-_FEWEST_CELLS, _MOST_CELLS = 2**9, 2**15
+_FEWEST_CELLS, MOST_CELLS = 2**9, 2**15
 
 
 class Terms(NamedTuple):
@@ -134,17 +134,24 @@ def on_panels(season: Season, compute: Callable[[Panels], Sequence[float]]) -> t
 
 
 def spectra(season: Season, cells: int) -> np.ndarray:
-    """Harmonics 0 to cells/2 - 1 of each expression, from its means over equal cells."""
-    means, turns = season.cell_means(np.linspace(0, season.mesh.period[0], cells + 1), 8), np.arange(cells // 2) / cells
+    """Harmonics 0 to cells/2 - 1 of each expression, from its means over equal cells.
+
+    Successive counts of cells take different Gauss rules, so that they never sample a narrow panel alike.
+    """
+    nodes = 1 if season.stepwise else 9 + cells.bit_length() // 2 % 2
+    means, turns = (
+        season.cell_means(np.linspace(0, season.mesh.period[0], cells + 1), nodes),
+        np.arange(cells // 2) / cells,
+    )
     return np.fft.rfft(means)[:, :-1] / (cells * np.sinc(turns) * np.exp(1j * np.pi * turns))
 
 
-def cell_counts(season: Season, costly: bool) -> Iterator[int]:
+def cell_counts(season: Season, costly: bool, most: int = MOST_CELLS) -> Iterator[int]:
     """Ever more cells, from enough to see the briefest feature. Each harmonic is `costly` if it needs a quadrature."""
-    cells = min(max(2**6 if costly else _FEWEST_CELLS, 2 ** ceil(log2(4 * max(season.detail[0], 1)))), _MOST_CELLS)
+    cells = min(max(2**6 if costly else _FEWEST_CELLS, 2 ** ceil(log2(4 * max(season.detail[0], 1)))), MOST_CELLS)
     yield cells
     yield (cells := 4 * cells)
-    while cells < _MOST_CELLS and not costly:
+    while cells < most and not costly:
         yield (cells := 4 * cells)
 
 

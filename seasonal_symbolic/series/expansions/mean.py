@@ -26,7 +26,7 @@ from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.compact.derivation import compact_series
 from seasonal_symbolic.series.definitions import Definitions
 from seasonal_symbolic.series.expansion import Expansion
-from seasonal_symbolic.series.expansions.grids import Terms, cell_counts, has_quadrature, spectra
+from seasonal_symbolic.series.expansions.grids import MOST_CELLS, Terms, cell_counts, has_quadrature, spectra, vouched
 from seasonal_symbolic.series.expansions.page import Page
 from seasonal_symbolic.series.expansions.samples import LEADING, Averaged, Doubles
 from seasonal_symbolic.series.pencil import Channel, Response, inverse, respond, split
@@ -36,6 +36,8 @@ from seasonal_symbolic.series.spaces import Function, Space
 from seasonal_symbolic.stages.transforms import laplace
 
 ETA = sp.Symbol("the amplitude", real=True)
+_ENOUGH = 8
+"""The digits for which the finest cells are not worth their cost. Only seasons that jump fall short of them."""
 _HARMONIC = sp.Dummy("j")
 
 
@@ -70,7 +72,7 @@ def numbers(block: Problem, values: Values, order: int) -> Terms:
     """The terms at the values, with ever more harmonics until they settle."""
     season, last, terms = season_of(block, values), None, None
     costly = has_quadrature([laplace(stage, _HARMONIC) for term in block.terms for stage in term.stages])
-    for cells in cell_counts(season, costly):
+    for cells in cell_counts(season, costly, 4 * MOST_CELLS):
         jitter: np.random.Generator | None = None if last is None else np.random.default_rng(cells)
         waves = spectra(season, cells)
         averaged = Averaged(block, values, jittered(waves[:, 0].real, jitter), season.points.constants)
@@ -81,6 +83,8 @@ def numbers(block: Problem, values: Values, order: int) -> Terms:
         problem = rewritten(averaged.problem, lambda m: m + ETA * changes.get(m, 0))  # noqa: B023
         found = averaged.terms(partial(_orders, replace(problem, amplitude=ETA), doubles, cells, order, values))
         if last is not None and (terms := Terms.compared(found, last)).is_settled:
+            break
+        if terms and cells >= MOST_CELLS and vouched(*terms.total()) >= _ENOUGH:
             break
         last = found
     if terms is None or not np.isfinite(terms.errors).all():
