@@ -85,7 +85,7 @@ def _against_solver(expanded: Expanded, terms: Terms) -> Check:
     powers = [
         math.log(max(a[1], 1e-300) / max(b[1], 1e-300), 4) for a, b in pairwise(found[max(0, last - 2) : last + 1])
     ]
-    finding = f"error shrinks as {name}^{powers[-1]:.1f}, down to {name} = {found[last][0]:.1g}"
+    finding = f"error shrinks as {name}^{powers[-1]:.1f}, down to {found[last][0]:.1g}"
     # Two neglected terms may cancel near one value, so the fall over two steps counts too.
     if max(powers[-1], sum(powers) / len(powers)) >= (_ROUGH_POWER if rough else order + 1 - _SLACK):
         return Check(_SOLVER, finding, None, True)

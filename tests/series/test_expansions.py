@@ -131,7 +131,7 @@ def test_errors_fall_at_the_right_power(options, which):
         (ROUGH, {"about": "mean"}),
         (ROUGH, {"about": "fast", "order": 3}),
         (TRIANGLE, {"eliminate": "B,C"}),
-        (HOSTS.with_values(a=9, c=12, r=4, mu=9), {"about": "slow", "growth": True}),
+        (HOSTS.with_values(a=3, c=6, r=2, mu=4), {"about": "slow", "growth": True}),
     ],
 )
 def test_formulas_in_named_means_and_matrices(model, options):
