@@ -5,6 +5,7 @@ import os
 import sys
 from typing import NamedTuple
 
+from benchmarks.groups import ages
 from benchmarks.measure import Call, measure
 
 
@@ -53,6 +54,8 @@ ROWS = (
     Row("10,000 sites of 12 months", ("climate.sites", 10_000), ("climate.baseline", "sites", 10_000, 200), 5, 50),
     Row("pulses: mass treatment, 10 digits", ("solve", "mass_treatment", 10), ("baseline", "mass_treatment"), 1),
     Row("delays: incubation, 10 digits", ("solve", "incubation", 10), ("baseline", "incubation"), 1 / 10),
+    Row("500 towns, 10 digits", ("groups.towns", 500), ("groups.baseline", 500), 3),
+    Row("command: derive, 16 ages", (*COMMAND, "derive", ages(16)), IMPORT, 1 / 10),
     Row("command: --help", (*COMMAND, "--help"), IMPORT, 1),
     Row("command: derive chikungunya", (*COMMAND, "derive", "chikungunya"), IMPORT, 1 / 4),
 )
@@ -63,6 +66,7 @@ GROWTH = {
     "growth: table, years of hourly rows": (("hourly",), 1),
     "growth: table, sites of 12 months": (("sites",), 1000),
     "growth: patches": (("patches",), 20),
+    "growth: towns": (("groups.towns",), 500),
     "growth: sweep points": (("sweep", "chikungunya"), 100_000),
 }
 

@@ -25,7 +25,7 @@ SIGNATURES = {
     "Data.read": f"file, *, {CURVE}, **keys",
     "Model.cycle": f"forcing, stages=None, *, {COMMON}",
     "Model.equations": "equations, *, infected, new_infections=None, disease_free=None, erlang=None, pulses=None, "
-    + COMMON,
+    "groups=None, " + COMMON,
     "Model.kernel": f"matrix, *, types=None, {COMMON}",
     "Model.steps": "new, survival, *, types=None, values=None, definitions=None, amplitude=None, name=''",
     "Model.with_values": "self, mapping=None, /, **values",

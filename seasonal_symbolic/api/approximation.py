@@ -15,6 +15,7 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
 from seasonal_symbolic.output.document import Block, Table
+from seasonal_symbolic.series.compact import evaluation
 from seasonal_symbolic.series.formula import parameters
 from seasonal_symbolic.solvers import choose
 
@@ -79,11 +80,21 @@ class Approximation(Derived):
         if quantity.abstract or not (quantity.model.has_values or quantity.model.relations):
             return None
         try:
-            found = numbers([*self._top, *self._bottom], quantity.values, DIGITS + 2, self._computable.definitions)
-            accuracy = Accuracy(quantity.problem, quantity.values, found[: len(self._top)], found[len(self._top) :])
+            accuracy = Accuracy(quantity.problem, quantity.values, *self._numbers())
             return accuracy if accuracy.true.digits else "it has no digit that can be vouched for."
         except (ModelError, PrecisionError) as error:
             return str(error)
+
+    @cached_property
+    def _by_matrices(self) -> list[mp.mpf] | None:
+        return None if self._above else evaluation.coefficients(self.printed, self._quantity.values, DIGITS + 2)
+
+    def _numbers(self) -> tuple[list[mp.mpf], list[mp.mpf]]:
+        """The coefficients above and below, at the model's values."""
+        if self._by_matrices is not None:
+            return self._by_matrices, [mp.mpf(1)]
+        found = numbers([*self._top, *self._bottom], self._quantity.values, DIGITS + 2, self._computable.definitions)
+        return found[: len(self._top)], found[len(self._top) :]
 
     @property
     def _accuracy(self) -> Accuracy | None:
@@ -103,7 +114,8 @@ class Approximation(Derived):
         return [(label, value) for label, value in rivals if value is not None]
 
     def _digits(self) -> int:
-        floats = (atom._prec * 3 // 10 for term in self._top for atom in term.atoms(sp.Float))
+        terms = self._by_matrices and self.printed.terms or self._top
+        floats = (atom._prec * 3 // 10 for term in terms for atom in term.atoms(sp.Float))
         return min(self._accuracy.true.digits if self._accuracy else 0, DIGITS, *floats)
 
     def _text(self, value: mp.mpf) -> str:

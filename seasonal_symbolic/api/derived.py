@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from seasonal_symbolic.api.folding import folded
 from seasonal_symbolic.api.quantity import Quantity
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import TIME
@@ -41,6 +42,12 @@ class Derived(Displayed):
         return lowered(self.printed, self._quantity.model.values)
 
     @cached_property
+    def _indexed(self) -> Formula:
+        """What is printed, with the matrices of a model with groups in its indices."""
+        grouping = self._quantity.model._draft.grouping
+        return folded(self.printed, self._quantity.problem.names, grouping.arrays) if grouping else self.printed
+
+    @cached_property
     def expr(self) -> sp.Expr:
         """The formula in the model's parameters. One that would fill many pages keeps the names in `definitions`."""
         return self._for_user(self.formula.expr)
@@ -64,7 +71,7 @@ class Derived(Displayed):
         """The formula and its definitions as displayed equations, which need amsmath only."""
         from seasonal_symbolic.output.latex import render
 
-        return render([self.printed, *stated(self.printed.conditions)])
+        return render([self._indexed, *stated(self.printed.conditions)])
 
     def code(self, language: str) -> str:
         """The formula as a function in "python", "r", "julia", "matlab" or "c"."""
@@ -87,7 +94,7 @@ class Derived(Displayed):
 
     def _statement(self) -> list[Block]:
         meaning = f"{self._meaning} {self._quantity.convention}".strip()
-        return [self.printed, *stated(self.printed.conditions), meaning]
+        return [self._indexed, *stated(self.printed.conditions), meaning]
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -6,11 +6,13 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
+from seasonal_symbolic.api import indexed
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
 from seasonal_symbolic.language.nodes import AGE, TIME, Impulse, as_written
 from seasonal_symbolic.language.words import Words, long_levels
 from seasonal_symbolic.linearisation import linearise as operator
+from seasonal_symbolic.linearisation.flows import equations_of
 from seasonal_symbolic.linearisation.pulses import new_infections
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
 from seasonal_symbolic.model.model import Model, words
@@ -86,6 +88,10 @@ def linearise(model: Model) -> LinearModel:
     a/(b + I*j*omega)
     """
     with located(file=model.source):
+        if model._is_large:
+            blocks = (*_assumptions(model, None), *(indexed.linear_equations(model) or ()), convention(model)[1])
+            types = tuple(map(str, equations_of(model).infected))
+            return LinearModel(types, new_infections=indexed.new_infections(model) or {}, _blocks=blocks)
         problem = reduce(model)
         if isinstance(model.structure, Equations):
             found = _from_equations(model, problem)
@@ -139,7 +145,7 @@ def _from_equations(model: Model, problem: Problem) -> LinearModel:
         index, (F, V) = f"_{k}" * bool(k), map(Words(long_levels(linear.disease_free)).folded, pair)
         lead += f" + ({new}{index} - {moves}{index}) {y}({plain(TIME - lag)})" if k else ""
         blocks += (*_shown(new + index, F, types), *_shown(moves + index, V, types))
-    blocks = (*_assumptions(model, None), f"{lead}, with", *blocks)
+    blocks = (*_assumptions(model, None), *(indexed.linear_equations(model) or (f"{lead}, with", *blocks)))
     state = dict(linear.disease_free), {x: as_written(rate) for x, rate in linear.uninfected.following.items()}
     delays = {lag: {"F": f, "V": v} for lag, f, v in linear.delayed} or None
     new_ones = {x: as_written(gain) for x, gain in linear.new_infections.items()}
@@ -223,17 +229,23 @@ def assumptions(model: Model) -> list[Block]:
 def _assumptions(model: Model, most: int | None) -> list[Block]:
     if not isinstance(model.structure, Equations):
         return []
+    grouping, stated = model._draft.grouping, indexed.stated_state(model)
+    blocks: list[Block] = [*grouping.accounts] if grouping and most is not None else []
     with located(file=model.source):
+        new = indexed.new_infections(model)
+        if model._is_large:
+            blocks += ["Disease-free state, taken to be stable:", *stated] * bool(stated)
+            return blocks + split(model.structure, new or {}, most)
         linear = operator.linearise(model)
-    blocks: list[Block] = []
     if linear.disease_free:
-        lines = [Equation(x, value) for x, value in linear.disease_free.items()]
+        given = model.structure.disease_free if stated else {}
+        lines = stated + [Equation(x, value) for x, value in linear.disease_free.items() if x not in given]
         blocks += ["Disease-free state:", *_first(lines, most)]
     if following := linear.uninfected.following:
         kind = "periodic solution" if model.period is not None else "equilibrium"
         lines = [Equation(sp.Derivative(x, TIME, evaluate=False), as_written(rate)) for x, rate in following.items()]
         blocks += [f"Without infection, these take the stable {kind} of their equations:", *_first(lines, most)]
-    blocks += split(model.structure, linear.new_infections, most)
+    blocks += split(model.structure, new or linear.new_infections, most)
     for key, pulse in {pulse.key: pulse for pulse in model.structure.pulses}.items():
         lines = [Equation(sp.Function("new")(x), gain) for x, gain in new_infections(pulse, linear.flows).items()]
         blocks += [f"New infections at {key}:", *_first(lines, most)] * bool(lines)

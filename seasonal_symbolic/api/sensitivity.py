@@ -13,6 +13,7 @@ from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, stated
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.model.values import needed
 from seasonal_symbolic.numerics.precision import (
     accurate_digits,
     check_count,
@@ -81,6 +82,12 @@ class Sensitivity(Tabular):
         return {key: None if value is None else decimal(value, self.digits) for key, value in column.items()}
 
 
+def _present(model: Model, name: Any) -> list[str]:
+    """A name, or the entries of an array that the model uses."""
+    members, used = model._members(name), {symbol.name for symbol in needed(model.relations, model.parameters)}
+    return [member for member in members if member in used] or members
+
+
 def sensitivity(
     model: Model,
     parameters: str | Sequence[Any] | None = None,
@@ -101,6 +108,8 @@ def sensitivity(
     with located(file=model.source):
         digits = check_count(digits, "digits", 1, MAX_DIGITS)
         names = [parameters] if isinstance(parameters, str | sp.Symbol) else parameters
+        quantity.model._require_written_out()
+        names = [member for name in names or () for member in _present(model, name)]
         symbols = list(dict.fromkeys(parameter(model, name) for name in names or model.parameters))
         if not symbols:
             raise ModelError("the model has no parameters", remedy="Give its rates names, and values under [values].")

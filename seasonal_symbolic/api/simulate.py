@@ -57,6 +57,7 @@ def simulate(
     """
     with located(file=model.source):
         equations_of(model)
+        model._require_written_out()
         count, dates = check_count(points, "points", 2, MAX_POINTS), inputs.dates(model, at, "at")
         given, end = inputs.amounts(model, initial, "initial"), _end(model, at, dates[0], until, orbit)
         _check_rates(model)

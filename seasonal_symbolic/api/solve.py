@@ -184,6 +184,28 @@ class Solution(Displayed):
         return f"is {size} too {'high' if gap > 0 else 'low'}" + f", and on the wrong side of {threshold}" * crossed
 
 
+class _LargeSolution(Solution):
+    """Of a model that keeps its arrays. The time-averaged model would cost as much again, and is left out."""
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return self._shortfall
+
+    @cached_property
+    def averaged(self) -> None:
+        return None
+
+    def _how(self) -> str:
+        return f"It is right to {self.digits} digits, by Arnoldi's method on the map of one period."
+
+    @cached_property
+    def _companions(self) -> dict[str, tuple[str, str]]:
+        return super()._companions if self._quantity.growth else {}
+
+    def _comparison(self) -> list[Block]:
+        return []
+
+
 def solve(
     model: Model,
     *,
@@ -209,6 +231,8 @@ def solve(
     with located(file=model.source):
         digits = check_digits(digits)
         _check_options(method, size, certify)
+        if model._is_large:
+            return _by_arrays(quantity, digits, method, certify)
         problem, values = quantity.checked()
         if method == "series":
             from seasonal_symbolic.series.summation import by_series
@@ -225,6 +249,21 @@ def solve(
         reached, warnings = min(reached, max(proved, 1)), (f"The bounds hold only {proved} of the {digits} digits.",)
     numeric = estimate.value, reached, digits, estimate.method, estimate.size, estimate.block, lower, upper
     return Solution(*numeric, warnings, _quantity=quantity, _truncated=size is not None, _proof=proof)
+
+
+def _by_arrays(quantity: Quantity, digits: int, method: str | None, certify: bool) -> Solution:
+    from seasonal_symbolic.problem.network import network
+    from seasonal_symbolic.solvers import arnoldi
+
+    grouping = quantity.model._draft.grouping
+    assert grouping is not None
+    if method is not None or certify:
+        raise grouping.refusal("a proof" if certify else f"the method {method}")
+    found = arnoldi.solve(
+        network(quantity.model, grouping, quantity.type, quantity.growth), growth=quantity.growth, digits=digits
+    )
+    numeric = found.value, found.digits, digits, found.method, found.size, None, None, None
+    return _LargeSolution(*numeric, shortfall(found.digits, digits), _quantity=quantity, _truncated=False, _proof=None)
 
 
 def _methods() -> dict[str, choose.Words]:

@@ -65,7 +65,9 @@ class Verification(Displayed):
         rows = [[c.name, c.finding, "" if c.digits is None else str(c.digits), _VERDICTS[c.passed]] for c in run.checks]
         return [
             *quantity.preamble(),
-            derived.printed if (derived := run.series or run.limit) else f"{run.no_series} Only the number is checked.",
+            derived._indexed
+            if (derived := run.series or run.limit)
+            else f"{run.no_series} Only the number is checked.",
             Equation(sp.Symbol(quantity.symbol), shown(self.value, self.digits)),
             " ".join([quantity.convention, *run.rivals()]),
             Table(("check", "found", "digits agreed", "result"), rows),

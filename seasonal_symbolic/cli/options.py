@@ -44,7 +44,7 @@ def load(source: str, settings: Sequence[str] | None) -> "Model":
     model = model.with_values(values)
     used = reached([*model.parameters, *model.pinned], model.relations)
     for name in values:
-        if model.symbol(name) not in used:
+        if not model._is_indexed(name) and model.symbol(name) not in used:
             raise ModelError(f"nothing uses the value of {name}", key="--set", remedy="Check the name.")
     return model
 

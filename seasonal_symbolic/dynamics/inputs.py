@@ -53,7 +53,7 @@ def spelling(model: Model, name: Any, key: str) -> str:
     """The model's own spelling of the name of a compartment or an Erlang chain."""
     known = [*map(str, equations_of(model).derivatives), *model.groups]
     for own in known:
-        if canonical(own) == canonical(str(name).strip()):
+        if canonical(own) == canonical(model._spelt(name)):
             return own
     raise ModelError(f"the model has no compartment {name}", key=key, remedy=suggestion(str(name), known))
 
@@ -69,7 +69,7 @@ def amounts(model: Model, given: Any, key: str) -> dict[sp.Symbol, float]:
     if not isinstance(given, Mapping) or not given:
         raise ModelError("no compartment is given an amount", key=key, remedy="Give names and amounts, such as I=1.")
     found: dict[sp.Symbol, float] = {}
-    for name, amount in given.items():
+    for name, amount in [(member, value) for whole, value in given.items() for member in model._members(whole)]:
         links = compartment(model, name, key)
         if found.keys() & set(links):
             raise ModelError(f"{name} is given twice", key=key, remedy="Give it once.")

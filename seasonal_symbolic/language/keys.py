@@ -8,6 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.functions import ELEMENTARY
+from seasonal_symbolic.language.indices import parted
 from seasonal_symbolic.language.names import canonical, listed, quoted, suggestion
 from seasonal_symbolic.language.reading import name_of
 
@@ -15,7 +16,7 @@ FORMAT = 1
 MAX_ENTRIES = 2000
 """Entries in one table or list."""
 KINDS = ("cycle", "equations", "kernel", "steps")
-_WITH_EQUATIONS = ("infected", "new_infections", "disease_free", "erlang")
+_WITH_EQUATIONS = ("infected", "new_infections", "disease_free", "groups", "erlang")
 _PLAIN = ("format", "name", "period", "amplitude", "infected")
 _KEYS = (*_PLAIN, "definitions", "values", "data", *KINDS, *_WITH_EQUATIONS[1:], "pulses")
 
@@ -104,7 +105,7 @@ def sequence(given: Any, key: str, what: str) -> list[Any]:
 def names(given: Any, key: str) -> list[Any]:
     """A list of names, which may also be given as "E, I"."""
     if isinstance(given, str):
-        given = [name.strip() for name in given.split(",")]
+        given = parted(given)
     return sequence([given] if isinstance(given, sp.Expr) else given, key, "names")
 
 

@@ -3,33 +3,33 @@
 sum     = product {("+" | "-") product}
 product = signed {["*" | "/"] signed}
 signed  = {"+" | "-"} atom ["^" signed | superscript]
-atom    = number | name | name "(" sum {"," sum} ")" | "ifelse(" test "," sum "," sum ")" | "(" sum ")"
+atom    = number | name ["[" sum {"," sum} "]"] ["(" sum {"," sum} ")"] | "(" sum ")"
+        | "ifelse(" test "," sum "," sum ")" | "sum(" sum "," index {"," index} ")"
 test    = both {"or" both}
 both    = chain {"and" chain}
 chain   = sum ("<" | "<=" | ">" | ">=") sum {...} | "(" test ")"
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language import switches
 from seasonal_symbolic.language.arithmetic import apply, decimal, power
+from seasonal_symbolic.language.cursor import CLOSING, COMPARING, MAX_NESTING, Cursor
 from seasonal_symbolic.language.functions import ELEMENTARY, FUNCTIONS, YIELDING, call, operand
+from seasonal_symbolic.language.indices import Arrays, Group, Outside, ShownSum, Total
 from seasonal_symbolic.language.names import canonical, closest, quoted
 from seasonal_symbolic.language.nodes import AGE, TIME, Tabulated
 from seasonal_symbolic.language.scope import Scope
 from seasonal_symbolic.language.tokens import Token, tokens
 
-MAX_NESTING = 30
-"""Brackets and exponents inside one another."""
 MAX_CALLS = 20_000
 """Different calls of a model's own functions."""
-
-_CLOSING = {"(": ")", "[": "]", "{": "}"}
-_COMPARING = ("<", "<=", ">", ">=")
 
 
 def summands(text: str, scope: Scope) -> tuple[sp.Expr, ...]:
@@ -50,13 +50,17 @@ def total(terms: tuple[sp.Expr, ...]) -> sp.Expr:
     return terms[0] if len(terms) == 1 else apply(sp.Add, *map(operand, terms))
 
 
-def called(name: str, arguments: Sequence[sp.Expr], scope: Scope) -> sp.Expr:
+def called(name: str, arguments: Sequence[sp.Expr], scope: Scope, places: Sequence[sp.Expr] = ()) -> sp.Expr:
     """One of the model's own functions, applied."""
     function = scope.functions[key := canonical(name)]
     if len(arguments) != len(function.arguments):
         remedy = f"Write {name}({', '.join(function.arguments)}), or {name}*(...) for a product."
         raise ModelError(f"{name} has {len(arguments)} arguments", remedy=remedy)
-    bound = dict(zip(map(canonical, function.arguments), arguments, strict=True))
+    if scope.shown:
+        head = scope.entry(name, places).name if places else name
+        return sp.Function(head, real=True)(*arguments) if arguments else sp.Symbol(head, real=True)
+    arguments = (*places, *arguments)
+    bound = dict(zip(map(canonical, (*function.indices, *function.arguments)), arguments, strict=True))
     inner = replace(scope, bound=bound, time=bound.get("t", scope.time), depth=scope.depth + 1)
     if (entry := (key, tuple(arguments), inner.time)) not in scope.calls:
         if len(scope.calls) >= MAX_CALLS or inner.depth > MAX_NESTING:
@@ -70,42 +74,14 @@ def called(name: str, arguments: Sequence[sp.Expr], scope: Scope) -> sp.Expr:
     return scope.calls[entry]
 
 
-class _Parser:
+class _Parser(Cursor):
     def __init__(self, found: tuple[Token, ...], scope: Scope) -> None:
-        self.tokens, self.scope, self.place, self.nesting = found, scope, 0, scope.depth
+        super().__init__(found, scope.depth)
+        self.scope = scope
+        self.limits: list[sp.Expr] = []
+        """The factors that make the current term 0 where one of its symbolic indices falls outside its group."""
         self.testing = False
         """Whether a condition is being read, in which `and` and `or` are no names."""
-
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.place]
-
-    def take(self) -> Token:
-        self.place += 1
-        return self.tokens[self.place - 1]
-
-    def since(self, start: int, end: int | None = None) -> str:
-        """The text of some tokens, for a message."""
-        found = self.tokens[start : self.place if end is None else end]
-        text = "".join(" " * token.spaced + "^" * (token.kind == "raised") + token.text for token in found).strip()
-        return text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
-
-    def expect(self, text: str) -> None:
-        if self.next.text != text:
-            raise self.unexpected(f"The bracket {text} is missing." if text else None)
-        self.place += bool(text)
-
-    def unexpected(self, remedy: str | None) -> ModelError:
-        token, before = self.next, quoted(self.since(max(0, self.place - 8)))
-        if token.text == "," and self.tokens[self.place - 1].kind == self.tokens[self.place + 1].kind == "number":
-            number = self.since(self.place - 1, self.place + 2)
-            return ModelError(f"{number} has a comma", remedy="Write decimals with a point, and thousands unmarked.")
-        if token.text in _COMPARING:
-            remedy = "A comparison belongs in the first argument of ifelse(condition, a, b)."
-        if token.kind == "end":
-            return ModelError(f"the expression ends too soon, after {before}", remedy=remedy)
-        where = f"after {before}" if self.place else "at the start"
-        return ModelError(f"{quoted(token.text)} is out of place {where}", remedy=remedy)
 
     def terms(self) -> tuple[sp.Expr, ...]:
         found = [self.product()]
@@ -114,6 +90,20 @@ class _Parser:
         return tuple(found)
 
     def product(self) -> sp.Expr:
+        start, nesting, outer, self.limits = self.place, self.nesting, self.limits, []
+        try:
+            value = self.factors()
+            return _product([value, *dict.fromkeys(self.limits)])
+        except Outside:
+            self.place, self.nesting = start, nesting
+            while self.place == start or self.tokens[self.place - 1].text in ("+", "-", "*", "/", "^"):
+                self.place += self.next.text in ("+", "-")
+                self.skipped("+", "-", ",", *COMPARING, *("and", "or") * self.testing)
+            return sp.S.Zero
+        finally:
+            self.limits = outer
+
+    def factors(self) -> sp.Expr:
         start, divisor = self.place, None
         factors = self.signed()
         while self.next.text in ("*", "/") or self.starts_atom():
@@ -132,7 +122,7 @@ class _Parser:
     def starts_atom(self) -> bool:
         if self.testing and self.next.text in ("and", "or"):
             return False
-        return self.next.kind in ("name", "number") or self.next.text in _CLOSING
+        return self.next.kind in ("name", "number") or self.next.text in CLOSING
 
     def adjacent(self, start: int, divisor: int | None) -> list[sp.Expr]:
         """A factor with no sign before it."""
@@ -166,7 +156,7 @@ class _Parser:
         self.nesting -= 1
         left, top = self.since(start, first - 1), self.since(first)
         loose = self.tokens[first].text in ("+", "-") or not self.next.spaced
-        if self.starts_atom() and loose and self.tokens[first].text not in _CLOSING:
+        if self.starts_atom() and loose and self.tokens[first].text not in CLOSING:
             middle = self.place
             self.descend()
             self.atom()
@@ -176,25 +166,17 @@ class _Parser:
             raise ModelError(f"e is a plain name in {self.since(start)}", remedy="For the exponential, write exp(...).")
         return power(base, exponent)
 
-    def descend(self) -> None:
-        self.nesting += 1
-        if self.nesting > MAX_NESTING:
-            raise ModelError(
-                f"brackets and exponents are nested deeper than the limit of {MAX_NESTING}",
-                remedy="Name its parts in [definitions].",
-            )
-
     def atom(self) -> sp.Expr:
         if self.next.kind == "number":
             return decimal(self.take().text)
         if self.next.kind == "name":
             return self.named()
-        if self.next.text not in _CLOSING:
+        if self.next.text not in CLOSING:
             raise self.unexpected("A number, a name or a bracket belongs there.")
         return self.bracketed(several=False)[0]
 
     def bracketed(self, *, several: bool) -> list[sp.Expr]:
-        closing = _CLOSING[self.take().text]
+        closing = CLOSING[self.take().text]
         self.descend()
         found = [total(self.terms())]
         while several and self.next.text == ",":
@@ -206,7 +188,12 @@ class _Parser:
 
     def named(self) -> sp.Expr:
         start, name = self.place, self.take().text
-        opens = self.next.text in _CLOSING
+        opens = self.next.text in CLOSING
+        if (arrays := self.scope.arrays) is not None:
+            if self.next.text == "[" and canonical(name) in arrays.shapes and canonical(name) not in self.scope.bound:
+                return self.entry(name, start, arrays)
+            if name == "sum" and opens and "," in self.inside():
+                return self.sum(arrays)
         if opens and self.calls_own(name):
             arguments = self.bracketed(several=True)
             return called(name, arguments, replace(self.scope, depth=self.nesting))
@@ -221,6 +208,82 @@ class _Parser:
             return self.own_argument(name, value, start)
         return value
 
+    def entry(self, name: str, start: int, arrays: Arrays) -> sp.Expr:
+        """A name with its indices."""
+        shape, places = arrays.shape(name, 1 + self.inside().count(",")), []
+        self.descend()
+        for group in shape:
+            self.take()
+            places.append(self.index(group, arrays))
+            if self.next.text not in (",", "]"):
+                raise self.unexpected("The bracket ] is missing.")
+        self.expect("]")
+        self.nesting -= 1
+        called_now = self.next.text == "(" and not self.next.spaced
+        if (function := self.scope.functions.get(canonical(name))) is not None:
+            places = places if self.scope.shown else list(map(arrays.wrapped, shape, places))
+            implied = [self.scope.time] * (function.arguments == ("t",))
+            arguments = self.bracketed(several=True) if called_now else implied
+            return called(name, arguments, replace(self.scope, depth=self.nesting), places)
+        value = self.scope.entry(name, places)
+        return self.own_argument(str(arrays.member(name, places)), value, start) if called_now else value
+
+    def index(self, group: Group, arrays: Arrays) -> sp.Expr:
+        """A label, or an expression for a place."""
+        first = self.place
+        self.skipped(",")
+        words = [token.text for token in self.tokens[first : self.place]]
+        for word in words:
+            if arrays.groups.get(word, group) is not group:
+                cause = (
+                    f"{word} is an index of {arrays.groups[word].name}, but stands where one of {group.name} belongs"
+                )
+                raise ModelError(cause, remedy=f"Use {' or '.join(group.indices)}.")
+        if not any(word in arrays.groups or canonical(word) in self.scope.bound for word in words):
+            return sp.Integer(group.place("".join(words)))
+        self.place = first
+        place = operand(total(self.terms()))
+        if self.scope.shown:
+            return place
+        if place.is_Integer and (group.ring or 1 <= place <= len(group)):
+            return (place - 1) % len(group) + 1
+        if place.is_Integer:
+            raise Outside
+        if place.is_number or any(x.name not in arrays.ranges and not arrays.is_place(x) for x in place.free_symbols):
+            raise ModelError(f"{self.since(first)} is not a whole number", remedy="Use indices and whole numbers.")
+        self.limits += [] if group.ring or place.is_Symbol else [arrays.inside(group, place)]
+        return place
+
+    def sum(self, arrays: Arrays) -> sp.Expr:
+        words, closing = self.inside(), CLOSING[self.take().text]
+        indices, scope, start = words[words.index(",") + 1 :: 2], self.scope, self.place
+        for index in indices or [""]:
+            if index not in arrays.groups or indices.count(index) > 1 or canonical(index) in scope.bound:
+                cause = f"{quoted(index)} is not an index that is free to be summed over"
+                raise ModelError(cause, remedy=f"Write sum(..., j), with another of {', '.join(arrays.groups)}.")
+        marks: Sequence[sp.Expr] = ()
+        if scope.shown:
+            choices = [[sp.Symbol(index, real=True) for index in indices]]
+        elif arrays.whole:
+            fresh, marks = zip(*map(arrays.summed, indices), strict=True)
+            choices = [list(fresh)]
+        else:
+            arrays.count(prod(len(arrays.groups[index]) for index in indices))
+            ranges = (map(sp.Integer, range(1, len(arrays.groups[index]) + 1)) for index in indices)
+            choices = list(map(list, itertools.product(*ranges)))
+        self.descend()
+        terms = []
+        for places in choices:
+            bound = dict(zip(map(canonical, indices), places, strict=True))
+            self.place, self.scope = start, replace(scope, bound=scope.bound | bound)
+            terms.append(operand(total(self.terms())))
+        self.scope, self.nesting = scope, self.nesting - 1
+        for word in (*(word for index in indices for word in (",", index)), closing):
+            self.expect(word)
+        if scope.shown:
+            return ShownSum(terms[0], *choices[0])
+        return apply(Total, sp.Mul(*marks, terms[0])) if marks else apply(sp.Add, *terms)
+
     def is_own(self, name: str) -> bool:
         """Whether a name such as Gamma, before a space and a bracket, is the user's own."""
         declared = name in self.scope.valued or name in self.scope.bound or self.scope.is_function(name)
@@ -230,16 +293,6 @@ class _Parser:
 
     def is_declared(self, name: str) -> bool:
         return self.scope.is_function(name) or self.next.spaced and name in self.scope.valued
-
-    def inside(self, nested: bool = False) -> list[str]:
-        """The tokens in the next bracket. Those of inner brackets count only if `nested`."""
-        found, level = [], 0
-        for token in self.tokens[self.place :]:
-            level += (token.text in _CLOSING) - (token.text in _CLOSING.values())
-            if not level:
-                break
-            found += [token.text] * (level == 1 or nested)
-        return found[1:]
 
     def calls_own(self, name: str) -> bool:
         """Whether the bracket holds the arguments of one of the model's own functions."""
@@ -255,7 +308,7 @@ class _Parser:
 
     def choice(self) -> sp.Expr:
         """The bracket of ifelse. A branch that can never hold is passed over, since it need not have a value."""
-        closing = _CLOSING[self.take().text]
+        closing = CLOSING[self.take().text]
         self.descend()
         before, self.testing = self.testing, True
         test, branches = self.test(), []
@@ -264,18 +317,14 @@ class _Parser:
             if self.next.text != ",":
                 raise self.unexpected("Write ifelse(condition, a, b).")
             self.take()
-            branches.append(self.skipped(",") if test is (not wanted) else operand(total(self.terms())))
+            if test is (not wanted):
+                self.skipped(",")
+            branches.append(sp.S.Zero if test is (not wanted) else operand(total(self.terms())))
         self.expect(closing)
         self.nesting, self.testing = self.nesting - 1, before
-        return switches.ifelse(test, branches[0], branches[1], self.scope.variables.values())
-
-    def skipped(self, *stops: str) -> sp.Expr:
-        """Go on to one of the stops, or to the end of the bracket."""
-        level = 0
-        while self.next.kind != "end" and (level or self.next.text not in (*stops, *_CLOSING.values())):
-            text = self.take().text
-            level += (text in _CLOSING) - (text in _CLOSING.values())
-        return sp.S.Zero
+        return switches.ifelse(
+            test, branches[0], branches[1], () if self.scope.shown else self.scope.variables.values()
+        )
 
     def test(self, word: str = "or") -> switches.Test:
         read, every = (self.chain, True) if word == "and" else (lambda: self.test("and"), False)
@@ -289,15 +338,15 @@ class _Parser:
         return switches.joined(every, parts)
 
     def chain(self) -> switches.Test:
-        if self.next.text in _CLOSING and self.holds_test():
-            closing = _CLOSING[self.take().text]
+        if self.next.text in CLOSING and self.holds_test():
+            closing = CLOSING[self.take().text]
             self.descend()
             inner = self.test()
             self.expect(closing)
             self.nesting -= 1
             return inner
         left, parts = operand(total(self.terms())), []
-        while self.next.text in _COMPARING:
+        while self.next.text in COMPARING:
             sign, right = self.take().text, operand(total(self.terms()))
             parts.append(switches.compared(left, sign, right))
             left = right
@@ -308,8 +357,8 @@ class _Parser:
     def holds_test(self) -> bool:
         """Whether the next bracket holds a comparison that belongs to no ifelse inside it."""
         words = self.inside(nested=True)
-        first = next((word for word in words if word in (*_COMPARING, "ifelse")), "ifelse")
-        return first != "ifelse" or any(word in _COMPARING for word in self.inside())
+        first = next((word for word in words if word in (*COMPARING, "ifelse")), "ifelse")
+        return first != "ifelse" or any(word in COMPARING for word in self.inside())
 
     def has_time_argument(self, name: str, value: sp.Expr) -> bool:
         """Whether the bracket after a space holds an argument, as in I (t - tau), rather than a factor."""
@@ -319,6 +368,8 @@ class _Parser:
     def own_argument(self, name: str, value: sp.Expr, start: int) -> sp.Expr:
         """The value of I(t), of I(t - tau) or of shifted data. Refuses any other bracket that touches a name."""
         arguments = self.bracketed(several=True)
+        if self.scope.shown:
+            return sp.Function(name, real=True)(*arguments)
         if self.scope.is_delayed(name, arguments):
             return self.scope.at(self.scope.unshifted(name), arguments[0])
         own = self.scope.definitions.get(canonical(name))

@@ -1,6 +1,7 @@
 """An expression from whatever the user gave: text, a number, or SymPy with symbols matched by name."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -10,6 +11,7 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language import parser, switches
 from seasonal_symbolic.language.arithmetic import MAX_DEPTH, MAX_SIZE, apply, exact
 from seasonal_symbolic.language.functions import ELEMENTARY, FUNCTIONS, call, operand
+from seasonal_symbolic.language.indices import AtIndices, Member
 from seasonal_symbolic.language.names import canonical, quoted
 from seasonal_symbolic.language.nodes import IfElse, is_sawtooth
 from seasonal_symbolic.language.scope import Scope
@@ -29,6 +31,8 @@ def expression(given: Any, scope: Scope) -> sp.Expr:
 
 
 def summands(given: Any, scope: Scope) -> tuple[sp.Expr, ...]:
+    if isinstance(given, AtIndices):
+        return summands(given.given, replace(scope, bound=dict(given.bound)))
     if isinstance(given, str):
         return parser.summands(given, scope)
     if isinstance(given, sp.Expr) and not given.is_Matrix:
@@ -39,6 +43,8 @@ def summands(given: Any, scope: Scope) -> tuple[sp.Expr, ...]:
 
 def mentioned(given: Any) -> set[str]:
     """The canonical names in an expression that has not been read yet."""
+    if isinstance(given, AtIndices):
+        return mentioned(given.given)
     if isinstance(given, str):
         return {canonical(token.text) for token in tokens(given) if token.kind == "name"}
     if isinstance(given, sp.Expr):
@@ -63,6 +69,8 @@ def signature(given: Any) -> tuple[Any, tuple[str, ...]]:
 
 def name_of(given: Any) -> str:
     """The name in a key such as ``β(t)``, which may be a SymPy symbol or function of time."""
+    if isinstance(given, Member):
+        return given[:]
     text = given.name if isinstance(given, sp.Symbol | AppliedUndef) else given
     if isinstance(text, str):
         try:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.functions import at_time
+from seasonal_symbolic.language.indices import Arrays, Entry
 from seasonal_symbolic.language.names import GREEK, canonical
 from seasonal_symbolic.language.nodes import AGE, TIME, Delayed
 
@@ -18,6 +19,7 @@ class Function(NamedTuple):
     name: str
     arguments: tuple[str, ...]
     body: Callable[["Scope"], sp.Expr]
+    indices: tuple[str, ...] = ()
 
 
 @dataclass
@@ -40,6 +42,9 @@ class Scope:
     time: sp.Expr = TIME
     """Inside a function of t, the time at which it is called."""
     depth: int = 0
+    arrays: Arrays | None = None
+    shown: bool = False
+    """Whether definitions, functions and sums are left by name, for printing."""
 
     @property
     def names(self) -> frozenset[str]:
@@ -55,6 +60,13 @@ class Scope:
             return sp.pi
         if key in self.bound:
             return self.bound[key]
+        if self.arrays is not None and name in self.arrays.groups:
+            cause = f"the index {name} is left unsummed"
+            raise ModelError(cause, remedy=f"Write sum(..., {name}), or give the key that index.")
+        if self.arrays is not None and key in self.arrays.shapes:
+            self.arrays.shape(name, 0)
+        if self.shown and key in self.definitions:
+            return sp.Symbol(name, real=True)
         for table in (self.variables, self.definitions):
             if key in table:
                 return self.at(table[key], self.time)
@@ -66,6 +78,19 @@ class Scope:
         if name.endswith("'") and canonical(name.rstrip("'")) in self.variables:
             raise ModelError(f"the derivative {name} is inside an expression", remedy="Write out what it equals.")
         return self.parameters.setdefault(key, sp.Symbol(name, real=True))
+
+    def entry(self, name: str, places: Sequence[sp.Expr]) -> sp.Expr:
+        """What an entry of an array stands for, unless it is a definition."""
+        assert self.arrays is not None
+        key, member = canonical(name), str(self.arrays.member(name, places))
+        if self.shown:
+            return sp.Symbol(member, **{"nonnegative" if key in self.arrays.compartments else "real": True})
+        if self.arrays.whole:
+            self.arrays.entries[member] = Entry(key, self.arrays.shapes[key], tuple(places))
+            if key not in self.arrays.compartments:
+                return sp.Symbol(member, real=True)
+            self.variables.setdefault(canonical(member), sp.Symbol(member, nonnegative=True))
+        return sp.S.Zero if key in self.arrays.sparse and canonical(member) not in self.valued else self.meaning(member)
 
     def at(self, value: sp.Expr, time: sp.Expr) -> sp.Expr:
         """What a name stands for, at another time."""
@@ -98,8 +123,11 @@ class Scope:
     def factors(self, name: str) -> list[str] | None:
         """The names that an undeclared one such as βSI or ωt runs together, if it does."""
         key = canonical(name)
+        if key in self.parameters or key in self.variables or key in self.bound:
+            return None
         declared = {*self.variables, *self.definitions, *self.valued, *self.functions, *self.bound}
-        if key in declared or key in self.parameters or key in GREEK.values() or "_" in name[-2:] or len(name) > 24:
+        declared |= {*self.arrays.shapes, *self.arrays.groups} if self.arrays else set()
+        if key in declared or key in GREEK.values() or "_" in name[-2:] or len(name) > 24:
             return None
         parts = _split(name, declared | {GREEK[letter] for letter in name if letter in GREEK})
         return parts if parts and any(canonical(part) in self.variables for part in parts) else None

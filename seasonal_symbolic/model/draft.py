@@ -14,11 +14,13 @@ from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language import keys, reading
 from seasonal_symbolic.language.durations import LogNormal
 from seasonal_symbolic.language.functions import PERIOD
-from seasonal_symbolic.language.names import canonical, suggestion
+from seasonal_symbolic.language.indices import Arrays, split
+from seasonal_symbolic.language.names import canonical, quoted, suggestion
 from seasonal_symbolic.language.nodes import AGE, TIME, Pieces, Tabulated, Window
 from seasonal_symbolic.language.scope import Function, Scope
 from seasonal_symbolic.model import erlang, periods, pulses, structure
 from seasonal_symbolic.model.frozen import Frozen
+from seasonal_symbolic.model.groups import Grouping, expanded
 from seasonal_symbolic.model.kinds import Equations, Steps, Structure
 from seasonal_symbolic.output.arrange import short_decimal
 from seasonal_symbolic.tables.source import Data, check_same_labels, labels
@@ -50,6 +52,9 @@ class Draft:
     """Whether each data curve is cut down to its mean and first harmonic."""
     means: Mapping[str, sp.Symbol] = field(default_factory=dict)
     """The parameters that stand for the means of tables, in the template of several sites."""
+    grouping: Grouping | None = None
+    by_name: Mapping[str, Any] | None = None
+    """The specification, if it has functions or groups, which are printed as they are written."""
 
 
 def placeholder(name: str) -> sp.Expr:
@@ -62,16 +67,18 @@ def uses(built: Structure, name: str) -> set[sp.Expr]:
     return {node for node in tables if node.args[0].name == name}
 
 
-def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Expr]]:
-    """The draft, and the values as they are written."""
-    kind = keys.kind_of(specification)
+def read(specification: Mapping[str, Any], outline: bool = False) -> tuple[Draft, dict[sp.Symbol, sp.Expr]]:
+    """The draft, and the values as they are written. See `expanded` for `outline`."""
+    kind, written = keys.kind_of(specification), specification
+    specification, grouping = expanded(specification, outline) if "groups" in specification else (specification, None)
+    arrays = grouping.arrays if grouping else None
     given = {key: keys.entries(keys.table(specification.get(key, {}), key).items(), key) for key in ("values", "data")}
     with located(key="definitions"):
-        heads = {key: reading.signature(key) for key in keys.table(specification.get("definitions", {}), "definitions")}
-    pairs = ((head, specification["definitions"][key]) for key, (head, _) in heads.items())
+        heads = {key: head_of(key, arrays) for key in keys.table(specification.get("definitions", {}), "definitions")}
+    pairs = ((head, specification["definitions"][key]) for key, (head, *_) in heads.items())
     given["definitions"] = keys.entries(pairs, "definitions")
     given["equations"] = structure.compartments(specification.get("equations", {}), "equations")
-    scope = _scope(kind, given, specification, [arguments for _, arguments in heads.values()])
+    scope = _scope(kind, given, specification, [rest for _, *rest in heads.values()], arrays)
     built = structure.READERS[kind](specification, scope)
     groups: erlang.Groups = Frozen()
     if isinstance(built, Equations):
@@ -123,7 +130,22 @@ def read(specification: Mapping[str, Any]) -> tuple[Draft, dict[sp.Symbol, sp.Ex
         defined,
         _decimals(specification),
     )
-    return draft, relations
+    by_name = written if grouping or scope.functions.keys() - scope.definitions.keys() else None
+    return replace(draft, grouping=grouping, by_name=by_name), relations
+
+
+def head_of(key: Any, arrays: Arrays | None) -> tuple[Any, tuple[str, ...], tuple[str, ...]]:
+    """The name, the arguments and the indices of a definition."""
+    head, arguments = reading.signature(key)
+    if arrays is None or not isinstance(head, str):
+        return head, arguments, ()
+    name, indices, rest = split(head)
+    if canonical(name) in arrays.shapes:
+        arrays.shape(name, len(indices))
+    if rest or len(set(indices) & arrays.groups.keys()) < len(indices):
+        cause = f"the key {quoted(key)} does not have a different index in each place"
+        raise ModelError(cause, remedy="Write one definition for all members, with ifelse(i < 2, ...) if need be.")
+    return name, arguments, tuple(indices)
 
 
 def _decimals(specification: Mapping[str, Any]) -> dict[sp.Rational, str]:
@@ -138,16 +160,21 @@ def _decimals(specification: Mapping[str, Any]) -> dict[sp.Rational, str]:
 
 
 def _scope(
-    kind: str, given: Mapping[str, keys.Entries], specification: Mapping[str, Any], arguments: list[tuple[str, ...]]
+    kind: str,
+    given: Mapping[str, keys.Entries],
+    specification: Mapping[str, Any],
+    heads: list[list[tuple[str, ...]]],
+    arrays: Arrays | None,
 ) -> Scope:
-    """`arguments` are those of each definition."""
-    scope = Scope(valued=frozenset(given["values"]))
+    """`heads` are the arguments and the indices of each definition."""
+    scope = Scope(valued=frozenset(given["values"]), arrays=arrays)
     owners = {}
     if kind in ("cycle", "kernel"):
         scope.variables["x"], owners["x"] = AGE, "the time since entering a stage"
     for key in ("equations", "data", "definitions", "values"):
         for spelling, (name, _) in given[key].items():
-            if spelling in owners:
+            if spelling in owners or key == "values" and canonical(split(name)[0]) in given["definitions"]:
+                spelling = spelling if spelling in owners else canonical(split(name)[0])
                 is_state = key == "values" and spelling in given["equations"]
                 remedy = "A compartment's level without disease goes in [disease_free]." if is_state else "Rename one."
                 raise ModelError(f"{name} is already {owners[spelling]}", key=f"{key}.{name}", remedy=remedy)
@@ -159,14 +186,15 @@ def _scope(
     scope.variables |= {key: sp.Symbol(name, nonnegative=True) for key, (name, _) in given["equations"].items()}
     scope.definitions |= {key: placeholder(name) for key, (name, _) in given["data"].items()}
     needs = {}
-    for (key, (name, text)), own in zip(given["definitions"].items(), arguments, strict=True):
+    for (key, (name, text)), (own, indices) in zip(given["definitions"].items(), heads, strict=True):
         with located(key=f"definitions.{name}"):
             needs[key] = reading.mentioned(text) - set(map(canonical, own))
-        if own:
-            scope.functions[key] = Function(name, own, partial(reading.expression, text))
+        if own or indices:
+            scope.functions[key] = Function(name, own, partial(reading.expression, text), indices)
     for key in keys.in_order(needs, "definitions"):
         name, text = given["definitions"][key]
-        if key not in scope.functions or scope.functions[key].arguments in (("t",), ("x",), ("t", "x")):
+        function = scope.functions.get(key)
+        if function is None or not function.indices and function.arguments in (("t",), ("x",), ("t", "x")):
             with located(key=f"definitions.{name}"):
                 scope.definitions[key] = reading.expression(text, scope)
     return scope

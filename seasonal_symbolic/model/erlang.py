@@ -42,6 +42,7 @@ def expand(equations: Equations, given: Any, scope: Scope) -> tuple[Equations, G
         del scope.variables[canonical(chain.whole.name)]
         scope.variables |= {canonical(link.name): link for link in chain.links}
         scope.definitions = {name: chain.summed(meaning) for name, meaning in scope.definitions.items()}
+        scope.calls = {call: chain.summed(value) for call, value in scope.calls.items()}
         scope.definitions[canonical(chain.whole.name)] = chain.summed(chain.whole)
     return equations, Frozen(groups)
 

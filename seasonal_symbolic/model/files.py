@@ -52,6 +52,9 @@ def load(model: str | os.PathLike[str]) -> "Model":
         if "data" in specification:
             given = table(specification["data"], "data")
             specification["data"] = {name: from_keys(keys, path.parent, f"data.{name}") for name, keys in given.items()}
+        for given in table(specification.get("values", {}), "values").values():
+            if isinstance(given, dict) and isinstance(given.get("file"), str):
+                given["file"] = path.parent / os.path.expanduser(given["file"].replace("\\", "/"))
     return build(specification, os.fspath(model))
 
 

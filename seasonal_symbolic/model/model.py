@@ -10,6 +10,7 @@ import sympy as sp
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language import keys
 from seasonal_symbolic.language.functions import PERIOD
+from seasonal_symbolic.language.indices import split
 from seasonal_symbolic.language.names import canonical, suggestion
 from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.language.words import Words
@@ -90,6 +91,7 @@ class Model(Displayed):
         disease_free: Table | None = None,
         erlang: Table | None = None,
         pulses: Sequence[Table] | None = None,
+        groups: Table | None = None,
         values: Table | None = None,
         definitions: Table | None = None,
         period: Any = None,
@@ -111,7 +113,7 @@ class Model(Displayed):
         if not isinstance(equations, Mapping):
             equations, definitions = lines.split(equations, keys.table(definitions or {}, "definitions"))
         own = _given(infected=infected, new_infections=new_infections, disease_free=disease_free, erlang=erlang)
-        own |= _given(pulses=pulses or None)
+        own |= _given(pulses=pulses or None, groups=groups)
         common = _given(values=values, definitions=definitions, period=period, amplitude=amplitude, data=data)
         return build({"equations": equations, "name": name, **own, **common})
 
@@ -161,16 +163,39 @@ class Model(Displayed):
         {a: 1/10, b: 1/5}
         """
         with located(file=self.source):
-            given = keys.entries(
-                [*keys.table({} if mapping is None else mapping, "values").items(), *values.items()], "values"
-            )
+            pairs = [*keys.table({} if mapping is None else mapping, "values").items(), *values.items()]
+            grouping, pairs = self._draft.grouping.with_values(pairs) if self._draft.grouping else (None, pairs)
+            base = self._draft if grouping is self._draft.grouping else replace(self._draft, grouping=grouping)
+            given = keys.entries(pairs, "values")
             scope, written = self._draft.scope.copy(), dict(self._written)
             for key, (name, value) in given.items():
                 self._check_settable(name)
                 written[scope.parameters[key]] = draft.constant(value, scope, f"values.{name}")
             for key in scope.parameters.keys() - self._draft.scope.parameters.keys():
                 self._check_settable(scope.parameters[key].name)
-            return _assemble(self._draft, written, self.name, self.source)
+            return _assemble(base, written, self.name, self.source)
+
+    def _spelt(self, name: Any) -> str:
+        """A name as it is given, but an entry such as I[1] as the model spells it."""
+        grouping, text = self._draft.grouping, str(name).strip()
+        return text if grouping is None else grouping.spelt(text)
+
+    def _is_indexed(self, name: str) -> bool:
+        return self._draft.grouping is not None and canonical(split(name)[0]) in self._draft.grouping.arrays.shapes
+
+    def _members(self, name: Any) -> list[str]:
+        """The entries of an array, or else the one name."""
+        grouping = self._draft.grouping
+        return [*(grouping.members(str(name).strip()) if grouping else ())] or [self._spelt(name)]
+
+    @property
+    def _is_large(self) -> bool:
+        return self._draft.grouping is not None and bool(self._draft.grouping.excess)
+
+    def _require_written_out(self) -> None:
+        if (grouping := self._draft.grouping) is not None and grouping.excess:
+            with located(file=self.source):
+                raise grouping.refusal("this command")
 
     def _check_settable(self, name: str) -> None:
         scope = self._draft.scope
@@ -196,6 +221,7 @@ class Model(Displayed):
         return self.values
 
     def _require_one_site(self) -> None:
+        self._require_written_out()
         with located(file=self.source):
             check_one_season(self._draft.data)
 
@@ -206,7 +232,7 @@ class Model(Displayed):
         β
         """
         known = self._draft.scope.parameters | self._draft.scope.variables
-        if (found := known.get(canonical(str(name).strip()))) is None:
+        if (found := known.get(canonical(self._spelt(name)))) is None:
             remedy = suggestion(str(name), map(str, known.values()))
             raise ModelError(f"the model has no parameter or compartment {name}", remedy=remedy, file=self.source)
         return self._rules[-1].get(found, found)
@@ -256,9 +282,17 @@ def build(specification: Mapping[str, Any], source: str | None = None) -> Model:
         return _assemble(*draft.read(specification), specification.get("name", ""), source)
 
 
+def in_indices(model: Model) -> Model:
+    """A small model with groups, read as a large one is, to be printed in its indices."""
+    base, written = draft.read(model._draft.by_name or {}, outline=True)
+    values = {x: model._written[x] for x in written if model._written[x].is_number}
+    return _assemble(base, values, model.name, model.source)
+
+
 def every_name(model: Model) -> frozenset[str]:
     """Those of parameters, compartments and definitions, in their ASCII spelling."""
-    return model._draft.scope.names
+    scope = model._draft.scope
+    return scope.names | {*scope.functions, *((*scope.arrays.groups, *scope.arrays.shapes) if scope.arrays else ())}
 
 
 def words(model: Model, *, data_by_name: bool = False) -> Words:

@@ -1,6 +1,6 @@
 """A model as it was read, with its definitions by name."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -8,6 +8,7 @@ from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.language.nodes import AGE, TIME, as_written
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Pulse, Steps, Structure
+from seasonal_symbolic.model.written import Written
 from seasonal_symbolic.numerics.evaluate import numbers
 from seasonal_symbolic.numerics.precision import decimal
 from seasonal_symbolic.output.document import Block, Cell, Equation, Heading, Table
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 VALUE_DIGITS = 7
 """Of the decimal beside a value that is written as an expression."""
 _LONGEST_DECIMAL = 30
+MAX_LISTED = 64
+"""Of a longer array, only the range is shown."""
+_WIDEST = 8
 
 
 def model_blocks(model: "Model") -> list[Block]:
@@ -33,8 +37,14 @@ def statement(model: "Model") -> list[Block]:
     structure, words = model._with_data_by_name()
     summaries = [reading.summary() for reading in model.data.values()]
     scaling = f"Each data curve is taken as its mean, plus {model.amplitude} times its difference from the mean."
+    grouping = model._draft.grouping
+    if model._draft.by_name is not None and isinstance(structure, Equations):
+        blocks = Written(model).blocks()
+    else:
+        blocks = worded(_structure(structure, model._draft.scope.names), words)
     return [
-        *worded(_structure(structure, model._draft.scope.names), words),
+        *blocks,
+        *(grouping.accounts if grouping else ()),
         *_seasons(model),
         *summaries,
         *[scaling] * model._draft.scales_data,
@@ -118,12 +128,35 @@ def _seasons(model: "Model") -> list[Block]:
     return [] if isinstance(model.structure, Steps) else ["Nothing varies with the season."]
 
 
+def _arrays(model: "Model") -> tuple[list[Block], dict[sp.Symbol, sp.Expr]]:
+    """A table of each array of numbers, or a line on a long one, and the values that are left."""
+    blocks: list[Block] = []
+    left, grouping = dict(model.relations), model._draft.grouping
+    by_name = {symbol.name: symbol for symbol in left}
+    for key, given in grouping.values.items() if grouping else ():
+        assert grouping is not None
+        shape, name = grouping.arrays.shapes[key], grouping.arrays.spellings[key]
+        own = [by_name.get(member) for member in grouping.members(name)] if not grouping.excess else []
+        if len(given.values) > MAX_LISTED or grouping.excess:
+            heights: Any = given.values if grouping.excess else [model.values.get(x) for x in own if x is not None]
+            if None not in list(heights) and len(heights):
+                span = f"from {float(min(heights)):.6g} to {float(max(heights)):.6g}"
+                blocks.append(f"{name} has {len(given.values)} values, {span}.")
+                left = {x: value for x, value in left.items() if x not in set(own)}
+        elif len(shape) == 2 and len(shape[1]) <= _WIDEST:
+            cells = iter([sp.S.Zero if x is None else _value(left.pop(x), None)[0] for x in own])
+            rows = [[member, *(next(cells) for _ in shape[1].members)] for member in shape[0].members]
+            blocks.append(Table((name, *shape[1].members), rows))
+    return blocks, left
+
+
 def _values(model: "Model") -> list[Block]:
-    rows = [[symbol, *_value(written, model.values.get(symbol))] for symbol, written in model.relations.items()]
+    arrays, relations = _arrays(model)
+    rows = [[symbol, *_value(written, model.values.get(symbol))] for symbol, written in relations.items()]
     columns = 2 + any(row[2] != "" for row in rows)
     blocks: list[Block] = [Table(("parameter", "value", "in decimals")[:columns], [row[:columns] for row in rows])]
     lacking = [symbol for symbol in model.parameters if symbol not in model.values]
-    return blocks * bool(rows) + [f"Without a value: {listed(lacking)}."] * bool(lacking)
+    return blocks * bool(rows) + arrays + [f"Without a value: {listed(lacking)}."] * bool(lacking)
 
 
 def _value(written: sp.Expr, value: sp.Expr | None) -> tuple[Cell, Cell]:

@@ -30,6 +30,7 @@ LONGEST_RUN = 500
 
 _CONSTANTS = {sp.E: "exp(1)", sp.pi: "pi", sp.I: "sqrt(-1)", sp.oo: "infinity", sp.zoo: "infinity", sp.nan: "undefined"}
 _FUNCTIONS = {
+    "ShownSum": "sum",
     "Abs": "abs",
     "Min": "min",
     "Max": "max",

@@ -75,7 +75,9 @@ def spectrum(expression: sp.Expr, problem: Problem, values: Values, count: int) 
     """Harmonics 0 to `count` of one expression in the problem's time, parameters and state, with their errors."""
     exact = None if reads_state(problem.state, [expression]) else harmonics(expression, problem.period)
     if exact is not None:
-        known = dict(zip(exact, compiled(*exact.values()).balls(ball_values(values)), strict=True))
+        program = compiled(*exact.values())
+        used = {symbol: values[symbol] for symbol in program.symbols if symbol in values}
+        known = dict(zip(exact, program.balls(ball_values(used)), strict=True))
         return [acb(known.get(j, 0)) for j in range(count + 1)]
     digits = working_digits()
     with working(taylor.precision(digits)):

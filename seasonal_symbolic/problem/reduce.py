@@ -8,6 +8,7 @@ import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, located
 from seasonal_symbolic.language.durations import Density, Fixed
+from seasonal_symbolic.language.indices import parted
 from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.language.nodes import AGE
 from seasonal_symbolic.linearisation.delays import lags
@@ -29,10 +30,14 @@ ONE_STEP = (Density(Fixed(1), AGE),)
 def reduce(model: Model, *, type: Types = None, growth: bool = False) -> Problem:
     """The problem whose answer is R0, the type reproduction number of `type`, or the growth rate."""
     model._require_one_site()
-    if type is not None and growth:
-        raise ModelError("a type reproduction number and the growth rate are both asked for", remedy="Choose one.")
+    check_one_question(type, growth)
     problem = replace(_problem(model), growth=growth, amplitude=model.amplitude, reserved=every_name(model))
     return problem if type is None else problem.controlling(_rows(model, problem, type))
+
+
+def check_one_question(type: Types, growth: bool) -> None:
+    if type is not None and growth:
+        raise ModelError("a type reproduction number and the growth rate are both asked for", remedy="Choose one.")
 
 
 def convention(model: Model, *, type: Types = None, growth: bool = False) -> tuple[str, str]:
@@ -41,7 +46,7 @@ def convention(model: Model, *, type: Types = None, growth: bool = False) -> tup
         unit = "step" if isinstance(model.structure, Steps) else "unit of time"
         return "r", f"r is the growth rate per {unit}: the dominant Floquet exponent."
     if type is not None:
-        return "T", f"T is the type reproduction number of {', '.join(_names(type))} (Bacaër 2012)."
+        return "T", f"T is the type reproduction number of {', '.join(type_names(type))} (Bacaër 2012)."
     if isinstance(model.structure, Cycle):
         return "R_0", "R0 is the growth over one whole cycle (Bacaër 2007)."
     return "R_0", "R0 is the spectral radius of the next-generation operator."
@@ -132,8 +137,8 @@ def _pulse_terms(linear: Linearisation, part: str) -> Iterator[Term]:
             yield Term(place(x), place(y), entry, key=jump.key, pulse=jump.when)
 
 
-def _names(type: str | Sequence[str]) -> list[str]:
-    return [str(name).strip() for name in (type.split(",") if isinstance(type, str) else type)]
+def type_names(type: str | Sequence[str]) -> list[str]:
+    return [str(name).strip() for name in (parted(type) if isinstance(type, str) else type)]
 
 
 def _rows(model: Model, problem: Problem, type: str | Sequence[str]) -> list[int]:
@@ -146,7 +151,7 @@ def _rows(model: Model, problem: Problem, type: str | Sequence[str]) -> list[int
     for group, links in model.groups.items():
         known[canonical(str(group))] = [row for link in links for row in known.get(canonical(link.name), [])]
     rows = []
-    for name in _names(type) or [""]:
+    for name in [member for whole in type_names(type) for member in model._members(whole)] or [""]:
         if not known.get(canonical(name)):
             hint = "".join(f" Did you mean {close}?" for close in get_close_matches(name, problem.names, 1))
             remedy = f"Choose from {', '.join(dict.fromkeys(problem.names))}.{hint}"
@@ -155,5 +160,5 @@ def _rows(model: Model, problem: Problem, type: str | Sequence[str]) -> list[int
     receiving = sorted({term.row for term in problem.gains})
     if not set(rows) & set(receiving):
         remedy = f"New infections enter {', '.join(dict.fromkeys(problem.names[r] for r in receiving))}: name those."
-        raise ModelError(f"no new infections enter {', '.join(_names(type))}", key="type", remedy=remedy)
+        raise ModelError(f"no new infections enter {', '.join(type_names(type))}", key="type", remedy=remedy)
     return rows

@@ -10,6 +10,7 @@ import pytest
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.model.files import examples
+from seasonal_symbolic.problem.network import network
 
 RUNS = int(os.environ.get("FUZZ_RUNS", 150))
 SEED = int(os.environ.get("FUZZ_SEED", 0))
@@ -48,11 +49,11 @@ TABLES = [
 ]
 
 
-def formula(chance, depth=4):
+def formula(chance, depth=4, atoms=ATOMS, forms=FORMS):
     if depth == 0 or chance.random() < 0.2:
-        return chance.choice(ATOMS.split())
-    first, *rest = chance.choice(FORMS.split()).split("@")
-    return first + "".join(formula(chance, depth - 1) + piece for piece in rest)
+        return chance.choice(atoms.split())
+    first, *rest = chance.choice(forms.split()).split("@")
+    return first + "".join(formula(chance, depth - 1, atoms, forms) + piece for piece in rest)
 
 
 def damaged(chance, text):
@@ -85,6 +86,26 @@ def model_file(chance, folder):
     return ss.load(folder / "model.toml")
 
 
+def grouped(chance, folder):
+    atoms = "I[i] I[j] I[i-1] I[2] I[i*j] C[i,j] C[j,i+1] g[i] g[j-1] f[i] f[j](t) i j 2 cos(t) " * 4
+    atoms += "I[b] I[0] I I[i,j] C[] g[g[i]]"
+    forms = "@+@ @*@ @/@ @^@ -@ exp(@) ifelse(@<@,@,@) " * 4 + "sum(@,j) sum(@,i,j) sum(@,@) I[@]"
+    rate, named = f"1 + sum({formula(chance, 2, atoms, forms)}, j)", formula(chance, 1, "I[i] g[i+1] i cos(t)", forms)
+    count = chance.choice([2, 2, 70])
+    (folder / "c").write_text(
+        damaged(chance, chance.choice([",1,2\n1,3,4\n2,5,6", "1;2\n3;4,5", "i,j,n\n1,2,3"])), "utf-8"
+    )
+    matrix = {"file": folder / "c", **chance.choice([{}, {"rows": "j"}, {"i": 1, "j": "j"}])}
+    model = ss.Model.equations(
+        {"I[i]": f"I[i]*(1 - I[i]) - I[i]*({damaged(chance, rate) if chance.random() < 0.2 else rate})"},
+        infected="I",
+        groups={"age": {"indices": "i, j", "count": count, "ring": chance.random() < 0.3}},
+        definitions={"f[i](t)": named},
+        values={"C[i, j]": matrix if chance.random() < 0.3 else 1, "g[i]": [1] * count},
+    )
+    return str(model), count > 2 and network(model, model._draft.grouping, None, False)
+
+
 def table(chance, folder):
     text = damaged(chance, chance.choice(TABLES))
     (folder / "table").write_bytes(text.encode(chance.choice(["utf-8", "utf-8", "utf-16", "cp1252"]), "replace"))
@@ -107,7 +128,7 @@ def workbook(chance, folder):
     return ss.Data.read(folder / "table")
 
 
-@pytest.mark.parametrize("attempt", [expression, model_file, table, workbook])
+@pytest.mark.parametrize("attempt", [expression, model_file, grouped, table, workbook])
 def test_a_result_or_a_refusal(attempt, tmp_path):
     refusals = []
     for seed in range(SEED, SEED + RUNS):

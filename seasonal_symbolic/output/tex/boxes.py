@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from seasonal_symbolic.language import compact, periodic
+from seasonal_symbolic.language.indices import ShownSum
 from seasonal_symbolic.language.nodes import Equilibrium, IfElse, LargestRoot, Tabulated, Window, is_sawtooth
 from seasonal_symbolic.output.arrange import Power, Quotient, bound, condition, numeral, quotient, summands
 from seasonal_symbolic.output.plain import plain
@@ -153,7 +154,7 @@ class Setter:
             return join([raised(self.box(call.args[0]), Box(r"\prime", 3.0)), bracketed(self.box(call.args[1]))])
         head, arguments, tail = self.call(node)
         inner = join(map(self.box, arguments), COMMA)
-        if isinstance(node, sp.Integral | sp.Sum) and not arguments[0].is_Add and inner.tex[0] != "-":
+        if isinstance(node, sp.Integral | sp.Sum | ShownSum) and not arguments[0].is_Add and inner.tex[0] != "-":
             return join([head, inner, tail])
         return join([head, bracketed(inner), tail])
 
@@ -169,6 +170,9 @@ class Setter:
                 [_Words(*(Str(w) if isinstance(w, str) else w for w in words)), *branches],
                 nothing,
             )
+        if isinstance(node, ShownSum):
+            index = join(map(self.box, node.args[1:]), Box(",", 2.8))
+            return Box(rf"\sum_{{{index.tex}}} ", max(14.5, index.width) + 4, True), node.args[:1], nothing
         if is_sawtooth(node):
             return operator("mod"), node.args[1:3], nothing
         if isinstance(node, Tabulated):

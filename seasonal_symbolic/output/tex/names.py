@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from seasonal_symbolic.language.indices import split
 from seasonal_symbolic.output.tex.words import GREEK, escape, text_width
 
 SCRIPT = 0.84
@@ -58,6 +59,11 @@ def literal(name: str, web: bool) -> Box:
 
 
 def _name(name: str, web: bool) -> Box:
+    stem, slots, rest = split(name)
+    if slots:
+        head, below = _name(stem, web), [_slot(slot, web) for slot in (*slots, *filter(None, [rest.strip("_")]))]
+        tex = (f"{{{head.tex}}}" if "_" in head.tex else head.tex) + "_{" + ",".join(box.tex for box in below) + "}"
+        return Box(tex, head.width + SCRIPT * sum(box.width + 2.8 for box in below))
     parts = _PARTS.fullmatch(unicodedata.normalize("NFKC", _LOWERED.sub("_", name.replace("′", "'"))))
     if not parts:
         return literal(name, web)
@@ -68,6 +74,17 @@ def _name(name: str, web: bool) -> Box:
     width = head.width + SCRIPT * sum(index.width + 2.8 for index in indices) - 1.5 * bool(indices) + 3 * len(primes)
     tex = head.tex + subscript + primes
     return Box(f"{{{tex}}}" if primes else tex, width)
+
+
+def _slot(text: str, web: bool) -> Box:
+    """An index such as i - 1, or a member's label."""
+    if re.fullmatch(r"[a-z] [-+] [0-9]+", text):
+        return Box(text.replace(" ", ""), 5.0 * len(text))
+    stem, _, index = text.rpartition("_")
+    if stem and re.fullmatch(r"[a-z]( [-+] 1)?", index):
+        head, below = _name(stem, web), _slot(index, web)
+        return Box(f"{{{head.tex}}}_{{{below.tex}}}", head.width + below.width)
+    return _word(text, web) if text.isalnum() else as_text(text, web)
 
 
 def _word(word: str, web: bool) -> Box:

@@ -4,12 +4,14 @@ With M(j) the operator at harmonic j and amplitude 0, M(0) v = 0 and u M(0) = 0.
 and at harmonic 0 that of M(0) + v u, which solves M(0) y = f wherever u f = 0.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
+from itertools import product
 
 import sympy as sp
 
 from seasonal_symbolic.language.compact import Call, Eigenvalue, Inverse, NullVector, Product, Transpose
+from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.series.arithmetic import NoFormula
 from seasonal_symbolic.series.compact.glossary import Glossary
@@ -23,6 +25,26 @@ MAX_EIGENVALUE_ROWS = 20
 """The most compartments, and the most that new infections enter, of a formula in matrices."""
 
 
+def _merged(kinds: dict[Kind, Weights], amplitude: sp.Symbol | None) -> dict[Kind, Weights]:
+    """Seasons that differ only in their strength, as 1 + k epsilon cos(t) does with k, share one matrix."""
+    split = {
+        kind: (kind.season - int(kind.infects)).as_independent(TIME, amplitude or TIME, as_Add=False) for kind in kinds
+    }
+    shared = Counter((shape, kind.gain) for kind, (_, shape) in split.items() if kind.season != 1)
+    merged: dict[Kind, Weights] = {}
+    for kind, (strength, shape) in split.items():
+        parts = [(kind, sp.S.One)]
+        if kind.season != 1 and shared[shape, kind.gain] > 1:
+            parts = [
+                (Kind(shape, kind.gain, False), strength),
+                *[(kind._replace(season=sp.S.One), sp.S.One)] * kind.infects,
+            ]
+        for (part, factor), (row, reads) in product(parts, kinds[kind].items()):
+            own = merged.setdefault(part, {}).setdefault(row, {})
+            own |= {channel: own.get(channel, 0) + factor * weight for channel, weight in reads.items()}
+    return merged
+
+
 class Matrices:
     """`leading` is the name of order 0."""
 
@@ -34,7 +56,8 @@ class Matrices:
         self.staged = any(term.stages for term in block.terms)
         if self.staged and block.growth:
             raise NoFormula("the growth rate of a kernel has no formula in matrices")
-        self.kinds, constant = sorted_terms(block)
+        kinds, constant = sorted_terms(block)
+        self.kinds = _merged(kinds, block.amplitude)
         self._still = Paths(block, {}, names, sp.S.Zero, None, False)
         self._moving = Paths(block, {}, names, sp.I * names.harmonic * frequency, names.harmonic, False)
         self.matrices: set[sp.Expr] = set()
