@@ -47,6 +47,8 @@ from seasonal_symbolic.solvers import choose
 FORMS = ("real", "compact")
 _PADE_GUARD = 10
 _LISTED, _LISTED_DIGITS = 4, 4
+_QUICK_ORDER, _ONE_LINE = 4, 100
+"""Above this order the compact form takes long, and is not tried against a real one of so few characters."""
 _SPARE_NAMES = {"R_0": ("R_star",), "T": ("T_star",), "r": ("r_star",)}
 _LONGEST_CUT = 1500
 """The characters of the longest formula in harmonics that is preferred to decimals."""
@@ -400,12 +402,17 @@ class Forms:
 
     def shorter(self) -> Series:
         """A large model's real form is never the shorter, and is not waited for."""
+        problem = self.quantity.problem
+        is_small = problem.size + sum(len(term.stages) for term in problem.terms) <= _SMALL
+        if is_small and self.order > _QUICK_ORDER:
+            with suppress(ModelError, PrecisionError):
+                if self.real.requested is None and length(self.real.printed) <= _ONE_LINE:
+                    return self.real
         if self.compact is None:
             return self.real
-        problem = self.quantity.problem
         if self.compact._is_cut and self.compact._evaluated is not self.compact:
             return self.compact if length(self.compact.printed) <= _LONGEST_CUT else self._instead()
-        if problem.size + sum(len(term.stages) for term in problem.terms) <= _SMALL:
+        if is_small:
             with suppress(ModelError, PrecisionError):
                 if self.real.requested is None and length(self.real.printed) <= length(self.compact.printed):
                     return self.real

@@ -77,7 +77,7 @@ def may_refuse():
     return suppress(ss.ModelError, ss.PrecisionError)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in (7, 8))])
 def test_threshold(seed):
     _, place, model = drawn(seed)
     true = r0(place)
@@ -94,6 +94,7 @@ def test_threshold(seed):
     assert float(ss.sensitivity(model, "eps").derivatives["eps"]) == pytest.approx(slope, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [9, 10, 12, 14, 15])
 def test_other_methods(seed):
     _, place, model = drawn(seed)

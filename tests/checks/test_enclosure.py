@@ -158,6 +158,7 @@ MODELS = st.one_of(
 
 @settings(max_examples=10)
 @given(MODELS)
+@pytest.mark.slow
 def test_every_solver_lands_inside_the_enclosure(model):
     problem, bounds = reduce(model), enclose(model, 20)
     for method in ("fourier", "floquet", "grid"):

@@ -74,6 +74,7 @@ def test_a_table_may_touch_zero(dip, proved):
     assert (unproved(Problem(("I",), (Term(0, 0, table - dip),), period=sp.S.One), {}) is None) == proved
 
 
+@pytest.mark.slow
 def test_an_estimated_step_is_no_proof():
     """The pulse carries as much as the rest of the year, so R0 is 1.6."""
     equations = {"S": "0", "I": "0.8*(1 + sqrt(2*pi*k)*exp(k*(cos(2*pi*t) - 1)))*S*I - I"}

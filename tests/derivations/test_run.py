@@ -32,6 +32,7 @@ def compile_without_overfull_lines(file):
     assert not re.findall(r"Overfull.*|Missing character.*", file.with_suffix(".log").read_text(errors="replace"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_derivation_holds_and_compiles(name, tmp_path):
     assert main([name, "--out", str(tmp_path)]) == 0

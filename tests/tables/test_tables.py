@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from seasonal_symbolic import Data, ModelError
-from seasonal_symbolic.tables import cells
+from seasonal_symbolic.tables import sheet
 
 TEXTS = ["1", "0", "0", "2", "3", "12.5", "48.25", "95", "1210.5", "60.75", "8", "4"]
 VALUES = tuple(map(Fraction, TEXTS))
@@ -236,7 +236,7 @@ REFUSED = [
     (b"\xd0\xcf\x11\xe0", "xlsx"),
     (b"PK\x03\x04", "workbook"),
     (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(200)), "not text"),
-    ("1,1\n" * (cells.MAX_ROWS + 1), "limit"),
+    ("1,1\n" * (sheet.MAX_ROWS + 1), "limit"),
 ]
 
 

@@ -143,7 +143,11 @@ class Loop(Transfers):
             call = self._derivative(call.args[0])
         return call.xreplace(self._argument(j)) / sp.factorial(count)
 
-    def _derivative(self, name: sp.Symbol) -> sp.Expr:
+    @cached_property
+    def _derivative(self) -> Callable[[sp.Symbol], sp.Expr]:
+        return cache(self._differentiated)
+
+    def _differentiated(self, name: sp.Symbol) -> sp.Expr:
         s, body = self.variable, self.names[name].expr
 
         def slope(node: sp.Expr) -> sp.Expr:
