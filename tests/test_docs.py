@@ -42,6 +42,7 @@ def run_python(text, namespace, page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     content, namespace = page.read_text(encoding="utf-8"), {"__name__": "example"}

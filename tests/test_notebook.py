@@ -1,6 +1,7 @@
 """Models and results render in Jupyter."""
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 CELLS = {
@@ -13,6 +14,7 @@ CELLS = {
 DRAWN = ["curve = ss.sweep(model, {'epsilon': [0, 0.5]})\ncurve", "curve.plot();", "curve.plot();"]
 
 
+@pytest.mark.slow
 def test_results_show_as_markdown_with_mathematics(tmp_path):
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source) for source in [*CELLS, *DRAWN]])
     client = NotebookClient(notebook, kernel_name="python3", timeout=300, resources={"metadata": {"path": tmp_path}})

@@ -33,19 +33,19 @@ SIGNATURES = {
     "Model.parse": "self, expression",
     "ModelError": "cause, *, key=None, remedy=None, file=None",
     "approximate": f"model, *, order=2, within=0.01, vary=None, {WHICH}",
-    "critical": "model, parameter, *, between=None, digits=15",
+    "critical": "model, parameter, *, between=None, digits=None",
     "derive": f"model, *, order=None, numeric=False, digits=15, {WHICH}, form=None, about=None, eliminate=None",
     "extinction": "model, *, introduce, at=None, births=(), moves=()",
     "lambdify": "expression, backend='mpmath', *, arguments=None, definitions=None, values=None, digits=None",
     "linearise": "model",
     "load": "model",
-    "report": f"model, *, order=2, digits=15, {WHICH}",
+    "report": f"model, *, order=2, digits=None, {WHICH}",
     "seasonal_effect": f"model, *, {WHICH}",
     "sensitivity": f"model, parameters=None, *, digits=6, {WHICH}",
     "simulate": "model, *, initial, at=0, until=None, points=501, orbit=False, history=None",
-    "solve": f"model, *, digits=15, method=None, size=None, {WHICH}, certify=False",
+    "solve": f"model, *, digits=None, method=None, size=None, {WHICH}, certify=False",
     "sweep": f"model, vary=None, *, rows=None, digits=10, order=2, {WHICH}, executor=None",
-    "verify": f"model, *, order=None, digits=15, formula=None, {WHICH}, about=None, eliminate=None",
+    "verify": f"model, *, order=None, digits=None, formula=None, {WHICH}, about=None, eliminate=None",
 }
 FORMULA = "expr definitions latex code lambdify"
 CHART = "save plot to_columns"

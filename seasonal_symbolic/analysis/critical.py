@@ -88,9 +88,9 @@ def crossing(model: Model, symbol: sp.Symbol, between: Sequence[Any] | None, dig
 def _outwards(curve: _Curve) -> list[tuple[_Probe, _Probe]]:
     """The crossing that is met first from the model's value, going first the way in which R0 nears 1."""
     model, symbol = curve.model, curve.symbol
-    if symbol not in model.values:
+    if (value := model._value(symbol)) is None:
         raise ModelError(f"{symbol} has no value to start from", key="between", remedy="Give two bounds, or a value.")
-    here = number(model, symbol, 10)
+    here = number(model, value, 10)
     start = _Probe(here, curve.excess(here, _SCAN_DIGITS))
     if symbol.is_positive:
         ways = [here * factor for factor in _FACTORS], [*(here / factor for factor in _FACTORS), sp.S.Zero]
@@ -154,7 +154,8 @@ def _refined(curve: _Curve, low: _Probe, high: _Probe, digits: int) -> tuple[arb
     way = -1 if rising else 1
 
     def falling(point: arb) -> arb:
-        return way * curve.excess(to_rational(point), working_digits())
+        # A large model pays dearly for each digit, and has no more than 12.
+        return way * curve.excess(to_rational(point), working_digits() - 5 * curve.model._is_large)
 
     for extra in _FLATNESS:
         with working(digits + 3 + extra):

@@ -15,7 +15,7 @@ from seasonal_symbolic.numerics.precision import to_rational
 def parameter(model: Model, name: Any) -> sp.Symbol:
     """The symbol of a parameter, or of a value that others are written in terms of."""
     symbol = model.symbol(name)
-    if symbol not in needed(model.relations, model.parameters):
+    if symbol not in needed(model.relations, model.parameters) and model._entry(name) is None:
         cause = f"nothing uses the value of {symbol}" if symbol in model.relations else f"{symbol} is not a parameter"
         raise ModelError(cause, remedy=f"Choose from {listed([symbol.name for symbol in model.parameters])}.")
     return symbol

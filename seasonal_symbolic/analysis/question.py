@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
+import mpmath as mp
 from flint import arb
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import Values
-from seasonal_symbolic.numerics.precision import to_arb, working
 from seasonal_symbolic.problem import validate
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import Types, reduce
 from seasonal_symbolic.solvers import choose
+from seasonal_symbolic.solvers.estimate import Estimate
+
+if TYPE_CHECKING:
+    from seasonal_symbolic.problem.network import Network
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,13 @@ class Question:
     def problem(self) -> Problem:
         return reduce(self.model, type=self.type, growth=self.growth)
 
+    @cached_property
+    def network(self) -> "Network":
+        """What a large model with groups has in place of a problem."""
+        from seasonal_symbolic.problem.network import network
+
+        return network(self.model, self.type, self.growth)
+
     @property
     def values(self) -> Values:
         return self.model.require_values()
@@ -41,8 +53,24 @@ class Question:
         validate.check(self.problem, values)
         return self.problem, values
 
+    def estimate(self, digits: int) -> Estimate:
+        """The answer, by the method that suits the model."""
+        if not self.model._is_large:
+            return choose.solve(*self.checked(), digits=digits)
+        from seasonal_symbolic.solvers import arnoldi
+
+        return arnoldi.solve(self.network, growth=self.growth, digits=digits)
+
+    def averaged(self, digits: int) -> mp.mpf | None:
+        """That of the time-averaged model, if it has one. For a large model it would cost as much again."""
+        return None if self.model._is_large else choose.averaged(self.problem, self.values, digits)
+
     def ball(self, digits: int) -> arb:
         """The answer, with its error as the radius."""
-        estimate = choose.solve(*self.checked(), digits=digits)
-        with working(digits + 10):
-            return to_arb(estimate.value) * (1 + arb(0, 1) / arb(10) ** estimate.digits)
+        if digits not in self._balls:
+            self._balls[digits] = self.estimate(digits).ball()
+        return self._balls[digits]
+
+    @cached_property
+    def _balls(self) -> dict[int, arb]:
+        return {}

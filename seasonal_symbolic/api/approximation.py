@@ -17,7 +17,6 @@ from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, worki
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.series.compact import evaluation
 from seasonal_symbolic.series.formula import parameters
-from seasonal_symbolic.solvers import choose
 
 _SHOWN_DIGITS = 7
 
@@ -109,7 +108,7 @@ class Approximation(Derived):
     def _rivals(self) -> list[tuple[str, mp.mpf]]:
         """The values that are shown beside the true one."""
         quantity = self._quantity
-        averaged = choose.averaged(quantity.problem, quantity.values, DIGITS)
+        averaged = quantity.averaged(DIGITS)
         rivals = [("this formula", self._accuracy and self._accuracy.value), ("time-averaged model", averaged)]
         return [(label, value) for label, value in rivals if value is not None]
 

@@ -8,20 +8,18 @@ import mpmath as mp
 
 from seasonal_symbolic.analysis.critical import crossing
 from seasonal_symbolic.analysis.parameters import parameter as symbol_of
-from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, stated
+from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, sought, stated
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import located
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import (
     accurate_digits,
-    check_digits,
     decimal,
     to_mpf,
     to_rational,
 )
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
-from seasonal_symbolic.solvers import choose
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,7 +44,7 @@ class Critical(Displayed):
             stated(quantity.model.symbol(self.parameter).name, self.value, self.digits),
             f"Here R0 = 1. It is below 1 just {below} this value, and above 1 just {above} it. {quantity.convention}",
         ]
-        averaged = choose.averaged(quantity.problem, quantity.values, 7) if quantity.seasonal else None
+        averaged = quantity.averaged(7) if quantity.seasonal else None
         if averaged is not None:
             blocks.append(f"{AVERAGED} gives {decimal(averaged, min(self.digits, 5))} here in place of 1.")
         return blocks
@@ -57,7 +55,9 @@ class Critical(Displayed):
         return {"parameter": self.parameter, "value": value, **counts, "rising": self.rising}
 
 
-def critical(model: Model, parameter: Any, *, between: Sequence[Any] | None = None, digits: int = 15) -> Critical:
+def critical(
+    model: Model, parameter: Any, *, between: Sequence[Any] | None = None, digits: int | None = None
+) -> Critical:
     """The value of a parameter at which R0 = 1, which is also where T = 1 and the growth rate is 0.
 
     The search goes outwards from the model's value, or stays `between` two bounds. Values that are written in terms of
@@ -70,12 +70,13 @@ def critical(model: Model, parameter: Any, *, between: Sequence[Any] | None = No
     """
     Quantity(model)
     with located(file=model.source):
-        digits, symbol = check_digits(digits), symbol_of(model, parameter)
+        given, digits, symbol = digits, sought(digits), symbol_of(model, parameter)
         root, rising, others = crossing(model, symbol, between, digits)
     reached = min(digits, accurate_digits(root) - 1)
+    there = Quantity(model.with_values({symbol.name: to_rational(root)}))
+    digits = there.requested(given, reached)
     warnings = shortfall(reached, digits)
     if others:
         ranges = " and ".join(f"{float(low):.4g} to {float(high):.4g}" for low, high in others)
         warnings += (f"R0 also crosses 1 for {symbol} from {ranges}.",)
-    there = Quantity(model.with_values({symbol.name: to_rational(root)}))
     return Critical(symbol.name, to_mpf(root), reached, digits, rising, warnings + slips(there.model), _quantity=there)

@@ -269,7 +269,7 @@ class Series(Approximation):
             return []
         fitted, text = Quantity(sinusoidal(quantity.model), quantity.type, quantity.growth), "A single fitted sinusoid"
         try:
-            value = choose.solve(*fitted.checked(), digits=DIGITS)
+            value = fitted.estimate(DIGITS)
             text += f" gives {self._text(value.value)} (error {self._gap(value.value)})." * (value.digits >= DIGITS)
         except PrecisionError:
             pass

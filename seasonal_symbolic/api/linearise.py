@@ -15,11 +15,12 @@ from seasonal_symbolic.linearisation import linearise as operator
 from seasonal_symbolic.linearisation.flows import equations_of
 from seasonal_symbolic.linearisation.pulses import new_infections
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel
-from seasonal_symbolic.model.model import Model, words
+from seasonal_symbolic.model.model import Model
+from seasonal_symbolic.model.wording import in_own_words
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.plain import plain
-from seasonal_symbolic.output.worded import free_name, without_empty_lists, worded
+from seasonal_symbolic.output.worded import free_name, without_empty_lists
 from seasonal_symbolic.problem.problem import Problem, Term
 from seasonal_symbolic.problem.reduce import convention, reduce
 from seasonal_symbolic.stages import kernels
@@ -113,7 +114,7 @@ def linearise(model: Model) -> LinearModel:
 def _worded(blocks: tuple[Block, ...], model: Model) -> list[Block]:
     """A kernel's definitions follow the kernel itself, and those of its transforms follow them."""
     cut = next((k for k, block in enumerate(blocks) if isinstance(block, str) and block == INTEGRAL), len(blocks))
-    first, second = worded(blocks[:cut], words(model)), worded(blocks[cut:], words(model))
+    first, second = in_own_words(blocks[:cut], model), in_own_words(blocks[cut:], model)
     second = [block for block in second if not (isinstance(block, Equation) and block in first)]
     return first + without_empty_lists(second)
 
@@ -223,7 +224,7 @@ def _shown(name: str | sp.Expr, value: Entry, types: tuple[str, ...]) -> list[Bl
 
 def assumptions(model: Model) -> list[Block]:
     """The disease-free state and the split into new infections that a result rests on. Only equations have any."""
-    return worded(_assumptions(model, MAX_SHOWN), words(model))
+    return in_own_words(_assumptions(model, MAX_SHOWN), model)
 
 
 def _assumptions(model: Model, most: int | None) -> list[Block]:
@@ -235,6 +236,8 @@ def _assumptions(model: Model, most: int | None) -> list[Block]:
         new = indexed.new_infections(model)
         if model._is_large:
             blocks += ["Disease-free state, taken to be stable:", *stated] * bool(stated)
+            if len(stated) + len(model.structure.infected) < len(model.structure.derivatives):
+                blocks.append("Uninfected compartments that are not stated take the equilibrium of their equations.")
             return blocks + split(model.structure, new or {}, most)
         linear = operator.linearise(model)
     if linear.disease_free:

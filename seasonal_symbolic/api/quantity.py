@@ -12,11 +12,12 @@ from seasonal_symbolic.language.words import Words, long_levels
 from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.model.model import words
-from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, decimal
+from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, check_digits, decimal
 from seasonal_symbolic.output.document import Block, Heading
 from seasonal_symbolic.problem.reduce import convention
 from seasonal_symbolic.solvers import choose
 
+DEFAULT_DIGITS, _FEWEST_DIGITS = 15, 9
 GUARD_DIGITS = 2
 AVERAGED = "The time-averaged model, with each rate of the linearised model at its mean,"
 
@@ -58,11 +59,20 @@ class Quantity(Question):
     @property
     def seasonal(self) -> bool:
         structure = self.model.structure
-        return len(structure.new) > 1 if isinstance(structure, Steps) else self.problem.period is not None
+        if isinstance(structure, Steps):
+            return len(structure.new) > 1
+        return (self.model if self.model._is_large else self.problem).period is not None
+
+    def requested(self, given: int | None, reached: int) -> int:
+        """The digits by which a result is judged. Unasked, those of doubles do for delays and for large models."""
+        if given is not None:
+            return check_digits(given)
+        in_doubles = self.model._is_large or self.problem.lags
+        return min(max(reached, _FEWEST_DIGITS), DEFAULT_DIGITS) if in_doubles else DEFAULT_DIGITS
 
     def loop_length(self, names: tuple[str, ...] | None) -> int:
         """The number of infections in one turn of the leading block, if this is R0 and that block is one loop."""
-        if self.type is not None or self.growth:
+        if self.type is not None or self.growth or self.model._is_large:
             return 1
         folded = choose.mean_problem(self.problem, lambda coefficient: coefficient)
         parts = choose.blocks(folded if isinstance(self.model.structure, Steps) else self.problem, self.values)
@@ -77,6 +87,11 @@ class Quantity(Question):
         from seasonal_symbolic.api.linearise import assumptions
 
         return title + assumptions(self.model)
+
+
+def sought(given: int | None) -> int:
+    """The digits to aim at."""
+    return DEFAULT_DIGITS if given is None else check_digits(given)
 
 
 def guarded(digits: int) -> int:

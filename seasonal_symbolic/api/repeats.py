@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity
+from seasonal_symbolic.api.verify import ONLY_NUMBER
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.output.arrange import heads
 from seasonal_symbolic.output.document import Block, Equation, Table
@@ -31,6 +32,7 @@ class Said:
             blocks = blocks[len(preamble) :]
         if heading in ("Verification", "Sensitivity"):
             blocks = [block for block in blocks if not isinstance(block, Formula | Equation)]
+            blocks = [block for block in blocks if not (isinstance(block, str) and block.endswith(ONLY_NUMBER))]
         if heading == "Seasonal effect" and self.formula:
             blocks = _by_reference(blocks)
         kept = [own for block in blocks if (own := self._unsaid(block, heading))]

@@ -14,8 +14,9 @@ import numpy as np
 from seasonal_symbolic.api.approximate import approximate
 from seasonal_symbolic.api.derive import Series, derive
 from seasonal_symbolic.api.effect import seasonal_effect
+from seasonal_symbolic.api.limit import Limit
 from seasonal_symbolic.api.linearise import linearise
-from seasonal_symbolic.api.quantity import Quantity
+from seasonal_symbolic.api.quantity import Quantity, sought
 from seasonal_symbolic.api.repeats import Said
 from seasonal_symbolic.api.sensitivity import sensitivity
 from seasonal_symbolic.api.solve import solve
@@ -24,7 +25,7 @@ from seasonal_symbolic.api.verify import verify
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.shown import plot_data, statement
-from seasonal_symbolic.numerics.precision import check_count, check_digits
+from seasonal_symbolic.numerics.precision import check_count
 from seasonal_symbolic.output.display import Displayed, fell_short
 from seasonal_symbolic.output.document import Block, Figure, Heading
 from seasonal_symbolic.output.files import PathLike, write_whole
@@ -92,7 +93,9 @@ def _moved(figure: Figure, folder: Path) -> Figure:
     return Figure(Path(figure.path.name), figure.caption)
 
 
-def report(model: Model, *, order: int = 2, digits: int = 15, type: Types = None, growth: bool = False) -> Report:
+def report(
+    model: Model, *, order: int = 2, digits: int | None = None, type: Types = None, growth: bool = False
+) -> Report:
     """The model, its linear form, the series with its steps, the value, the effect, checks, sensitivities, a figure.
 
     A part that does not apply to the model is left out, and the report says why.
@@ -104,12 +107,12 @@ def report(model: Model, *, order: int = 2, digits: int = 15, type: Types = None
     """
     quantity = Quantity(model, type, growth)
     with located(file=model.source):
-        order, digits = check_count(order, "order", 0, MAX_ORDER), check_digits(digits)
+        order, places = check_count(order, "order", 0, MAX_ORDER), sought(digits)
         if model.has_values and not quantity.abstract:
             choose.require_control(*quantity.checked())
         quantity.problem  # noqa: B018 - what would fail in every section is refused here.
     options: dict[str, Any] = {"type": type, "growth": growth}
-    series = cache(lambda: derive(model, order=order, digits=digits, **options))
+    series = cache(lambda: derive(model, order=order, digits=places, **options))
     sections: dict[str, Callable[[], Any]] = {
         "Linear model": lambda: linearise(model),
         "Derivation": lambda: _argument(series),
@@ -144,9 +147,10 @@ def _composed(quantity: Quantity, sections: Mapping[str, Callable[[], Any]], fig
         parts += [*[Heading(heading)] * bool(blocks), *blocks, *(f"Warning: {warning}" for warning in new)]
         warnings += new
         passed &= heading not in _CHECKED or not fell_short(result)
-    omissions = [f"{heading}: {reason}." for heading, reason in left_out.items()]
+    alike = {why: ", ".join(heading for heading in left_out if left_out[heading] == why) for why in left_out.values()}
+    omissions = [f"{headings}: {reason}." for reason, headings in alike.items()]
     parts += [Heading("Left out"), *omissions] * bool(omissions)
-    warnings += [f"The report leaves out {heading}: {reason}." for heading, reason in left_out.items()]
+    warnings += [f"The report leaves out {omission}" for omission in omissions]
     title = model.name or f"The seasonal {quantity.name} of a model"
     return Report(title, left_out, passed, tuple(warnings), _parts=tuple(parts))
 
@@ -170,11 +174,13 @@ def _argument(series: Callable[[], Series]) -> _Argument:
 
 
 def _approximations(quantity: Quantity, order: int) -> _Argument:
-    """Empty without seasons, where the series is exact."""
+    """Empty without seasons, where the series is exact. The shortest formula follows, unless it is the series."""
     if not quantity.seasonal:
         return _Argument([])
     options: dict[str, Any] = {"order": min(max(order, 2), 4), "type": quantity.type, "growth": quantity.growth}
-    return _Argument(approximate(_with_numbers(quantity), **options).table())
+    found = approximate(_with_numbers(quantity), **options)
+    chosen = found.shortest and found.shortest.formula
+    return _Argument([*found.table(), *(chosen._statement() if isinstance(chosen, Limit) else ())])
 
 
 def _with_numbers(quantity: Quantity) -> Model:

@@ -6,12 +6,15 @@ from typing import Any
 
 import mpmath as mp
 import sympy as sp
+from flint import arb
 
+from seasonal_symbolic.analysis.differences import Slope
 from seasonal_symbolic.analysis.parameters import parameter
 from seasonal_symbolic.analysis.sensitivity import derivatives_of
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, stated
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
+from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import needed
 from seasonal_symbolic.numerics.precision import (
@@ -23,10 +26,10 @@ from seasonal_symbolic.numerics.precision import (
 from seasonal_symbolic.output.charted import Cells, Tabular
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.problem.reduce import Types
-from seasonal_symbolic.solvers import choose
 
 MAX_DIGITS = 500
 
+_SHOWN_ROWS = 60
 _HEADER = ("parameter", "index", "derivative")
 
 
@@ -47,7 +50,9 @@ class Sensitivity(Tabular):
         quantity, name = self._quantity, self._quantity.name
         order = sorted(self.indices, key=lambda key: -abs(float(self.indices[key] or 0)))
         columns = self._texts(self.indices), self._texts(self.derivatives)
-        rows = [[quantity.model.symbol(key), *(column[key] or "none" for column in columns)] for key in order]
+        rows = [
+            [quantity.model.symbol(key), *(column[key] or "none" for column in columns)] for key in order[:_SHOWN_ROWS]
+        ]
         index = f"{'p' if quantity.growth else f'(p/{name})'} d{name}/dp"
         blocks = [
             *quantity.preamble(),
@@ -55,7 +60,9 @@ class Sensitivity(Tabular):
             f"{quantity.convention} The index of a parameter p is {index}, with the others held fixed.",
             Table(_HEADER, rows),
         ]
-        averaged = choose.averaged(quantity.problem, quantity.values, 7) if quantity.seasonal else None
+        if len(order) > _SHOWN_ROWS:
+            blocks.append(f"These are the {_SHOWN_ROWS} largest of {len(order)}. The JSON holds them all.")
+        averaged = quantity.averaged(7) if quantity.seasonal else None
         if averaged is not None:
             blocks.append(f"{AVERAGED} gives {decimal(averaged, 6)} for {name}. The indices are those of the true one.")
         return blocks
@@ -88,6 +95,23 @@ def _present(model: Model, name: Any) -> list[str]:
     return [member for member in members if member in used] or members
 
 
+def _slopes(quantity: Quantity, names: list[Any], digits: int) -> tuple[arb, dict[str, Slope]]:
+    if (model := quantity.model)._is_large:
+        from seasonal_symbolic.analysis import array_sensitivity
+
+        return array_sensitivity.derivatives_of(quantity, names, digits)
+    members = [member for name in names for member in _present(model, name)] or model.parameters
+    return derivatives_of(quantity, list(dict.fromkeys(parameter(model, name) for name in members)), digits)
+
+
+def _notes(slopes: Mapping[str, Slope]) -> tuple[str, ...]:
+    """Each remark once, with the parameters that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, slope in slopes.items():
+        about.setdefault(slope.note, []).append(name)
+    return tuple(f"{listed(names)}: {note}." for note, names in about.items() if note)
+
+
 def sensitivity(
     model: Model,
     parameters: str | Sequence[Any] | None = None,
@@ -108,17 +132,14 @@ def sensitivity(
     with located(file=model.source):
         digits = check_count(digits, "digits", 1, MAX_DIGITS)
         names = [parameters] if isinstance(parameters, str | sp.Symbol) else parameters
-        quantity.model._require_written_out()
-        names = [member for name in names or () for member in _present(model, name)]
-        symbols = list(dict.fromkeys(parameter(model, name) for name in names or model.parameters))
-        if not symbols:
+        centre, slopes = _slopes(quantity, list(() if names is None else names), digits)
+        if not slopes:
             raise ModelError("the model has no parameters", remedy="Give its rates names, and values under [values].")
-        centre, slopes = derivatives_of(quantity, symbols, digits)
     reached = min(digits, accurate_digits(centre) if centre != 0 else digits)
     reached = min([reached, *(slope.digits for slope in slopes.values() if slope.derivative is not None)])
+    notes = _notes(slopes)
     if all(slope.derivative is None for slope in slopes.values()):
-        raise PrecisionError("; ".join(f"{name}: {slope.note}" for name, slope in slopes.items()))
-    notes = tuple(f"{name}: {slope.note}." for name, slope in slopes.items() if slope.note)
+        raise PrecisionError(" ".join(notes).removesuffix("."))
     indices, derivatives = ({name: slope[k] for name, slope in slopes.items()} for k in (1, 0))
     warnings = notes + shortfall(reached, digits) + slips(model)
     return Sensitivity(to_mpf(centre), indices, derivatives, max(reached, 1), digits, warnings, _quantity=quantity)

@@ -8,13 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import mpmath as mp
 
-from seasonal_symbolic.api.quantity import AVERAGED, GUARD_DIGITS, Quantity, guarded, shortfall, stated
+from seasonal_symbolic.api.quantity import (
+    AVERAGED,
+    DEFAULT_DIGITS,
+    GUARD_DIGITS,
+    Quantity,
+    guarded,
+    shortfall,
+    sought,
+    stated,
+)
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.model.kinds import Cycle, Steps
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.evaluate import Values
-from seasonal_symbolic.numerics.precision import agreeing_digits, check_digits, decimal, working
+from seasonal_symbolic.numerics.precision import agreeing_digits, decimal, working
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
 from seasonal_symbolic.problem.problem import Problem
@@ -28,7 +37,6 @@ if TYPE_CHECKING:
 AVERAGED_DIGITS = 10
 """The most digits that are given of the time-averaged model's value."""
 
-_DIGITS = 15
 _TIMES = 24
 
 
@@ -58,7 +66,7 @@ class Solution(Displayed):
     @cached_property
     def averaged(self) -> mp.mpf | None:
         """The value for the time-averaged model, to at most 10 digits. None where that model has none."""
-        return choose.averaged(self._quantity.problem, self._quantity.values, guarded(AVERAGED_DIGITS))
+        return self._quantity.averaged(guarded(AVERAGED_DIGITS))
 
     @property
     def verdict(self) -> str | None:
@@ -130,6 +138,8 @@ class Solution(Displayed):
         return decimal(self.lower, places, "down"), decimal(self.upper, places, "up")
 
     def _how(self) -> str:
+        if self.method == "arnoldi":
+            return f"It is right to {self.digits} digits, by Arnoldi's method on the map of one period."
         if self._quantity.problem.period is None or self.value == 0 and self.size is None:
             return f"It is right to {self.digits} digits."
         name, size = _methods()[self.method]
@@ -161,7 +171,7 @@ class Solution(Displayed):
 
     def _comparison(self) -> list[Block]:
         quantity = self._quantity
-        if not quantity.seasonal:
+        if not quantity.seasonal or quantity.model._is_large:
             return []
         if self.averaged is None:
             return [f"{AVERAGED} has no {quantity.name}."]
@@ -184,39 +194,17 @@ class Solution(Displayed):
         return f"is {size} too {'high' if gap > 0 else 'low'}" + f", and on the wrong side of {threshold}" * crossed
 
 
-class _LargeSolution(Solution):
-    """Of a model that keeps its arrays. The time-averaged model would cost as much again, and is left out."""
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        return self._shortfall
-
-    @cached_property
-    def averaged(self) -> None:
-        return None
-
-    def _how(self) -> str:
-        return f"It is right to {self.digits} digits, by Arnoldi's method on the map of one period."
-
-    @cached_property
-    def _companions(self) -> dict[str, tuple[str, str]]:
-        return super()._companions if self._quantity.growth else {}
-
-    def _comparison(self) -> list[Block]:
-        return []
-
-
 def solve(
     model: Model,
     *,
-    digits: int = _DIGITS,
+    digits: int | None = None,
     method: str | None = None,
     size: int | None = None,
     type: Types = None,
     growth: bool = False,
     certify: bool = False,
 ) -> Solution:
-    """R0 at the model's values, to `digits` significant digits, or to as many as can be vouched for.
+    """R0 at the model's values, to `digits` significant digits (by default 15), or as many as can be vouched for.
 
     `type` gives the type reproduction number of some compartments instead, and `growth` the growth rate. `method` is
     "grid", "fourier", "series", "floquet" or "collocation"; with `size` one of the first four runs at that one size.
@@ -229,41 +217,28 @@ def solve(
     """
     quantity = Quantity(model, type, growth)
     with located(file=model.source):
-        digits = check_digits(digits)
+        given, digits = digits, sought(digits)
         _check_options(method, size, certify)
-        if model._is_large:
-            return _by_arrays(quantity, digits, method, certify)
-        problem, values = quantity.checked()
-        if method == "series":
+        if method or certify:
+            model._require_written_out("a proof" if certify else f"the method {method}")
+        if method is None:
+            estimate = quantity.estimate(digits if model._is_large else guarded(digits))
+        elif method == "series":
             from seasonal_symbolic.series.summation import by_series
 
-            estimate = by_series(problem, values, guarded(digits), size)
+            estimate = by_series(*quantity.checked(), guarded(digits), size)
         else:
-            estimate = choose.solve(problem, values, digits=guarded(digits), method=method, size=size)
+            estimate = choose.solve(*quantity.checked(), digits=guarded(digits), method=method, size=size)
         reached = min(estimate.digits, digits)
-        lower, upper, proof = _enclosure(problem, values, digits) if certify else (None, None, None)
-    if size is not None and digits <= _DIGITS:
+        lower, upper, proof = _enclosure(*quantity.checked(), digits) if certify else (None, None, None)
+    digits = digits if certify else quantity.requested(given, reached)
+    if size is not None and digits <= DEFAULT_DIGITS:
         digits = reached  # The value at one size is itself only an approximation.
     warnings = shortfall(reached, digits)
     if certify and (proved := _proved_digits(lower, upper, estimate, digits)) < digits:
         reached, warnings = min(reached, max(proved, 1)), (f"The bounds hold only {proved} of the {digits} digits.",)
     numeric = estimate.value, reached, digits, estimate.method, estimate.size, estimate.block, lower, upper
     return Solution(*numeric, warnings, _quantity=quantity, _truncated=size is not None, _proof=proof)
-
-
-def _by_arrays(quantity: Quantity, digits: int, method: str | None, certify: bool) -> Solution:
-    from seasonal_symbolic.problem.network import network
-    from seasonal_symbolic.solvers import arnoldi
-
-    grouping = quantity.model._draft.grouping
-    assert grouping is not None
-    if method is not None or certify:
-        raise grouping.refusal("a proof" if certify else f"the method {method}")
-    found = arnoldi.solve(
-        network(quantity.model, grouping, quantity.type, quantity.growth), growth=quantity.growth, digits=digits
-    )
-    numeric = found.value, found.digits, digits, found.method, found.size, None, None, None
-    return _LargeSolution(*numeric, shortfall(found.digits, digits), _quantity=quantity, _truncated=False, _proof=None)
 
 
 def _methods() -> dict[str, choose.Words]:

@@ -24,6 +24,7 @@ from seasonal_symbolic.output.charted import Cells, Charted
 from seasonal_symbolic.output.document import Block, Table
 from seasonal_symbolic.output.files import PathLike
 from seasonal_symbolic.output.progress import track
+from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import Types, reduce
 from seasonal_symbolic.tables.numerals import is_number
 
@@ -144,7 +145,7 @@ class Sweep(Charted):
         quantity, ((name, axis),) = self._quantity, self.parameters.items()
         order = np.argsort(axis)
         lines = {quantity.name: self.values[order]}
-        if quantity.seasonal:
+        if quantity.seasonal and not quantity.model._is_large:
             lines["time-averaged model"] = self.averaged[order]
         low, high = np.nanmin(list(lines.values())), np.nanmax(list(lines.values()))
         if len(lines) > 1 and np.isfinite(series := self._series(name, axis[order])).any():
@@ -218,8 +219,9 @@ def sweep(
             typical = {name: column[np.isfinite(column)] for name, column in points.axes.items()}
             middle = {name: np.sort(column)[len(column) // 2 :] for name, column in typical.items()}
             quantity = Quantity(job.at(middle, 0), type, growth)
-        problem = quantity.problem  # What is wrong at every point is refused here.
-    outcome = run(job, points, executor, on_orbits=problem.state is not None)
+        # What is wrong at every point is refused here.
+        linear = quantity.network if model._is_large else quantity.problem
+    outcome = run(job, points, executor, on_orbits=isinstance(linear, Problem) and linear.state is not None)
     values, averaged, reasons = (array.reshape(points.shape) for array in outcome)
     return Sweep(points.axes, values, averaged, reasons, job.digits, _quantity=quantity, _plan=points, _order=order)
 

@@ -7,15 +7,15 @@ import mpmath as mp
 import sympy as sp
 
 from seasonal_symbolic.api.derive import Series, derive
-from seasonal_symbolic.api.limit import about_of, default_order, limit
-from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, shown
+from seasonal_symbolic.api.limit import Limit, about_of, default_order, limit
+from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, shown, sought
 from seasonal_symbolic.checks.check import Check
 from seasonal_symbolic.checks.discrete import check_steps
 from seasonal_symbolic.checks.formula import Comparison, compare
 from seasonal_symbolic.checks.harmonics import check_transforms
 from seasonal_symbolic.checks.limits import check_limit
 from seasonal_symbolic.checks.linearisation import check_linearisation
-from seasonal_symbolic.checks.methods import Agreement, check_methods
+from seasonal_symbolic.checks.methods import check_methods
 from seasonal_symbolic.checks.radius import Radius, refine
 from seasonal_symbolic.checks.slips import slips
 from seasonal_symbolic.checks.truncation import check_cut, check_series
@@ -23,7 +23,7 @@ from seasonal_symbolic.errors import ModelError, PrecisionError, located
 from seasonal_symbolic.linearisation.linearise import linearise
 from seasonal_symbolic.model.kinds import Equations, Steps
 from seasonal_symbolic.model.model import Model
-from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, check_digits, decimal, working
+from seasonal_symbolic.numerics.precision import agreeing_digits, check_count, decimal, working
 from seasonal_symbolic.numerics.program import Program
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block, Equation, Table
@@ -32,7 +32,8 @@ from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.series.expansions.about import About
 from seasonal_symbolic.series.numeric import MAX_ORDER
 from seasonal_symbolic.series.scope import NoSeries
-from seasonal_symbolic.solvers import choose
+
+ONLY_NUMBER = "Only the number is checked."
 
 _LEAST_COMPARED_DIGITS = 15
 """However few digits of the value are asked for, transforms and coefficients are compared to this many."""
@@ -65,9 +66,7 @@ class Verification(Displayed):
         rows = [[c.name, c.finding, "" if c.digits is None else str(c.digits), _VERDICTS[c.passed]] for c in run.checks]
         return [
             *quantity.preamble(),
-            derived._indexed
-            if (derived := run.series or run.limit)
-            else f"{run.no_series} Only the number is checked.",
+            derived._indexed if (derived := run.series or run.limit) else f"{run.no_series} {ONLY_NUMBER}",
             Equation(sp.Symbol(quantity.symbol), shown(self.value, self.digits)),
             " ".join([quantity.convention, *run.rivals()]),
             Table(("check", "found", "digits agreed", "result"), rows),
@@ -125,14 +124,14 @@ def verify(
     model: Model,
     *,
     order: int | None = None,
-    digits: int = 15,
+    digits: int | None = None,
     formula: str | sp.Expr | None = None,
     type: Types = None,
     growth: bool = False,
     about: str | None = None,
     eliminate: Types = None,
 ) -> Verification:
-    """Check the series through `order`, and the number to `digits`, by methods that share nothing with each other.
+    """Check the series through `order`, and the number to `digits`, by methods that are built differently.
 
     It also finds the series' radius of convergence. `formula` is one's own formula, to be compared with the series.
     The order is by default 4. With `about` or `eliminate`, it checks the expansion that `derive` gives with those.
@@ -150,7 +149,8 @@ def verify(
                 "it is compared with the series in the amplitude only", key="formula", remedy="Choose one."
             )
         order = default_order(other, 4) if order is None else check_count(order, "order", 0, MAX_ORDER)
-        run = _Run(quantity, order, check_digits(digits), formula, other)
+        run = _Run(quantity, order, sought(digits), formula, other)
+        run.digits = quantity.requested(digits, run.agreement.best.digits)
     radius, best = run.radius, run.agreement.best
     return Verification(
         all(check.passed is not False for check in run.checks),
@@ -172,11 +172,27 @@ class _Run:
     ) -> None:
         self.quantity, self.order, self.digits = quantity, order, digits
         self.compared_digits = max(digits, _LEAST_COMPARED_DIGITS)
-        self.problem, self.values = quantity.checked()
         self.series: Series | None = None
         self.unreached: list[Check] = []
         self.comparison: Comparison | None = None
-        self.limit = other and limit(quantity, other, order)
+        self.radius: Radius | None = None
+        self.limit: Limit | None = None
+        if quantity.model._is_large and other is None and formula is None:
+            self._check_arrays()
+        else:
+            self._check_written_out(formula, other)
+
+    def _check_arrays(self) -> None:
+        from seasonal_symbolic.checks.network import check_network
+
+        quantity, self.no_series = self.quantity, "A model of this size has no series."
+        self.agreement = check_network(quantity.network, quantity.estimate(self.digits), quantity.growth, self.digits)
+        self.confirmed, self.checks = self.agreement.confirmed, list(self.agreement.checks)
+
+    def _check_written_out(self, formula: str | sp.Expr | None, other: About | None) -> None:
+        quantity, order = self.quantity, self.order
+        self.problem, self.values = quantity.checked()
+        self.limit = limit(quantity, other, order) if other else None
         try:
             self.series = (
                 None if other else derive(quantity.model, order=order, type=quantity.type, growth=quantity.growth)
@@ -189,9 +205,9 @@ class _Run:
             self.unreached = [] if isinstance(reason, NoSeries) else [Check("series", "out of reach")]
         if self.series and formula is not None:
             self.comparison = compare(quantity.model, formula, self.series._computable, self.problem)
-        self.agreement: Agreement = check_methods(self.problem, self.values, digits)
+        self.agreement = check_methods(self.problem, self.values, self.digits)
         self.confirmed = self.agreement.confirmed
-        self.radius: Radius | None = refine(self.problem, self.values) if self.series else None
+        self.radius = refine(self.problem, self.values) if self.series else None
         self.checks = [*self._model_checks(), *self.agreement.checks, *self._series_checks(), *self._formula_checks()]
 
     def _model_checks(self) -> list[Check]:
@@ -234,7 +250,7 @@ class _Run:
         """How far the series and the time-averaged model are off at the model's values."""
         if not self.quantity.seasonal:
             return []
-        rivals = [(AVERAGED, choose.averaged(self.problem, self.values, _RIVAL_DIGITS + 4))]
+        rivals = [(AVERAGED, self.quantity.averaged(_RIVAL_DIGITS + 4))]
         if self.series:
             rivals.insert(0, ("At the model's values the series", self.series.lambdify(digits=_RIVAL_DIGITS + 4)()))
         if self.limit:

@@ -51,7 +51,8 @@ def _errors(expanded: Expanded, terms: Terms) -> Iterator[tuple[float, float, fl
     delta, hidden = sp.S.Half, 0
     while delta >= _SMALLEST.get(expanded.about.kind, 2**-30) and hidden < 2:
         problem, factor = expanded.scaled(delta)
-        if expanded.about.kind == "slow" and not problem.differential and delta < _SMALLEST_FOR_KERNELS:
+        is_kernel = not problem.differential or problem.lags
+        if expanded.about.kind == "slow" and is_kernel and delta < _SMALLEST_FOR_KERNELS:
             return
         estimate, powers = (
             choose.solve(problem, expanded.values, digits=_DIGITS),

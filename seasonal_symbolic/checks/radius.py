@@ -24,6 +24,7 @@ from seasonal_symbolic.seasons.trigonometric import harmonics
 from seasonal_symbolic.series.expansion import shapes_of
 from seasonal_symbolic.series.leading import leading_block
 from seasonal_symbolic.series.numeric import coefficients
+from seasonal_symbolic.series.piecewise import fastest
 from seasonal_symbolic.series.scope import seasons
 from seasonal_symbolic.solvers.fourier.tables import is_switched, needs_quadrature
 from seasonal_symbolic.stages.parts import decompose
@@ -34,6 +35,8 @@ MOST_DIGITS = collision.DIGITS
 
 _SAMPLES = 1025
 _MOST_PANELS = 160
+_STIFFEST = 2000
+"""Twice the fastest loss times the period, under a season that jumps."""
 _ROUGH_ORDERS, _ROUGH_DIGITS = (12, 20), 4
 """For seasons that jump, in a model without equations: sums over its harmonics converge slowly."""
 
@@ -101,11 +104,15 @@ def _series(problem: Problem, values: Values, *, quick: bool) -> Iterator[tuple[
 
 
 def _is_too_detailed(block: Problem, values: Values) -> bool:
-    """Whether dozens of coefficients would take minutes, as on daily data or with brief events."""
+    """Whether dozens of coefficients would take minutes, as on daily data, with brief events or with fast rates."""
     shapes = shapes_of(block)
     if all(harmonics(shape, block.period) is not None for shape in shapes):
         return False
     season = resolved(sorted(shapes, key=sp.default_sort_key), block.period, values)
+    if block.differential and not block.lags and is_switched(block):
+        with working(20):
+            if fastest(block, values) * season.mesh.period[0] > _STIFFEST:
+                return True
     return season.mesh.width.size * (1 if season.stepwise else 2) > _MOST_PANELS
 
 

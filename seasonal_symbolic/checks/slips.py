@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.language.indices import split
 from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.flows import Flows, direction
@@ -27,9 +28,13 @@ BRIEF = 1000
 
 def slips(model: Model) -> tuple[str, ...]:
     found = []
-    if idle := [s.name for s in unused(model.relations, model.parameters) if s not in model.pinned]:
+    # Entries of an array that is in use may cancel, as the diagonal of a matrix of moves does.
+    arrays = {split(symbol.name)[0] for symbol in model.parameters}
+    spare = [symbol.name for symbol in unused(model.relations, model.parameters) if symbol not in model.pinned]
+    if idle := [name for name in spare if split(name)[0] not in arrays]:
         found.append(f"Nothing uses the value of {listed(idle)}.")
     with suppress(ModelError, PrecisionError):
+        model._require_written_out()
         if isinstance(model.structure, Equations):
             found += [*_far_dates(model, model.structure), *_unlisted(model, Flows(model))]
         if model.has_values and model.period is not None:

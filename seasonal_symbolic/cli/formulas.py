@@ -17,6 +17,7 @@ from seasonal_symbolic.cli.options import (
     Settings,
     Source,
     Type,
+    UsualDigits,
     at_most_one,
     load,
     only_with,
@@ -103,7 +104,7 @@ def derive(
 def verify(
     source: Source,
     order: Annotated[int | None, Option(metavar="K", help="The highest power of the amplitude.  [default: 4]")] = None,
-    digits: Digits = 15,
+    digits: UsualDigits = None,
     formula: Annotated[str | None, Option(metavar="EXPR", help="Check this formula against the series.")] = None,
     about: About = None,
     eliminate: Eliminate = None,

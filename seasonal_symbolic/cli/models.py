@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.cli.console import finish, note, present, print_blocks, print_json
-from seasonal_symbolic.cli.options import Digits, Growth, Json, Order, Settings, Source, Type, load
+from seasonal_symbolic.cli.options import Growth, Json, Order, Settings, Source, Type, UsualDigits, load
 from seasonal_symbolic.errors import ModelError
 
 
@@ -70,7 +70,7 @@ def report(
         str, Option("--output", "-o", metavar="FILE", help="A .pdf file, or a .tex file with its figures beside it.")
     ],
     order: Order = 2,
-    digits: Digits = 15,
+    digits: UsualDigits = None,
     type: Type = None,
     growth: Growth = False,
     settings: Settings = None,

@@ -17,6 +17,7 @@ from seasonal_symbolic.cli.options import (
     Settings,
     Source,
     Type,
+    UsualDigits,
     assignments,
     at_most_one,
     check_output,
@@ -34,7 +35,7 @@ _POINTS_SHOWN, _POINTS_WRITTEN = 24, 200
 
 def solve(
     source: Source,
-    digits: Digits = 15,
+    digits: UsualDigits = None,
     method: Annotated[
         str | None, Option("--method", metavar="NAME", help="collocation, grid, fourier, series or floquet.")
     ] = None,
@@ -81,7 +82,7 @@ def critical(
     source: Source,
     name: Annotated[str, Argument(metavar="NAME", help="The parameter to vary.")],
     between: Annotated[str | None, Option(metavar="LOW:HIGH", help="Look in this range only.")] = None,
-    digits: Digits = 15,
+    digits: UsualDigits = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:

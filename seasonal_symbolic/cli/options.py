@@ -21,6 +21,9 @@ Type = Annotated[
 Growth = Annotated[bool, Option("--growth", help="The growth rate, not R0.")]
 Order = Annotated[int, Option("--order", metavar="K", help="The highest power of the amplitude.")]
 Digits = Annotated[int, Option("--digits", metavar="D", help="The significant digits wanted.")]
+UsualDigits = Annotated[
+    int | None, Option("--digits", metavar="D", help="The significant digits wanted.  [default: 15]")
+]
 About = Annotated[
     str | None, Option("--about", metavar="mean|fast|slow", help="Expand about this limit, with no amplitude.")
 ]

@@ -12,7 +12,7 @@ from seasonal_symbolic.integration.orbit import Orbit, sizes
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.numerics.points import Points
 from seasonal_symbolic.numerics.precision import working
-from seasonal_symbolic.seasons.branches import jumps_with
+from seasonal_symbolic.seasons.branches import choices, jumps_with
 from seasonal_symbolic.seasons.mesh import Mesh
 from seasonal_symbolic.seasons.pieces import pieces
 from seasonal_symbolic.seasons.season import TRACK_MARGIN, has_kinks, seasons_in
@@ -42,8 +42,9 @@ def exact_edges(
     rounded, length = mesh.edges[0], mesh.period[0]
     free = np.array([edge.is_exact() for edge in edges]) & ~np.isin(rounded, _jumps(expressions, points, mesh))
     seasons = seasons_in(expressions, variables)
-    if digits > KINK_DIGITS or jumps_with(seasons, (TIME,)):
-        for piece in pieces(seasons, period, points.fixed)[1:]:
+    moving = tuple(season for season in seasons if TIME in unrolled(season).program.symbols)
+    if moving := moving if digits > KINK_DIGITS else tuple(dict.fromkeys(filter(None, map(choices, moving)))):
+        for piece in pieces(moving, period, points.fixed)[1:]:
             near = abs(rounded - float(piece.start)).argmin()
             reach = length * (1e-6 if piece.switched else 1e-11)
             if free[near] and 0 < near < len(edges) - 1 and abs(rounded[near] - float(piece.start)) < reach:

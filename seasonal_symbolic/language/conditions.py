@@ -24,7 +24,7 @@ class Choice(Enum):
     EXPONENT = "whether a power of the infected is negligible"
     WRAP = "whether a window wraps round the end of the period"
     LENGTH = "whether a window is shorter than the period"
-    PULSE = "whether the pulses come apart and leave nothing negative"
+    PULSE = "whether the pulses fall on different dates, and make no compartment negative"
     DELAY = "whether a delay is negative"
     FACTOR = "the root that is the largest"
     HARMONICS = "the harmonics of a season, which are numbers"

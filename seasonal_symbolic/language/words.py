@@ -28,6 +28,8 @@ class Words:
     """The numbers that were typed as decimals."""
     means: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     """The names that stand for the means of tables, with their values."""
+    earlier: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
+    """Names at an earlier time, such as beta(t - tau), with their values. They are for display, not for formulas."""
     derived: bool = False
     """Whether a factor such as 1/2 may have been computed, so that only the terms of sums are shown as typed."""
 
@@ -63,9 +65,9 @@ class Words:
 
         def visit(expression: sp.Basic) -> Iterator[tuple[sp.Expr, sp.Expr, str]]:
             for name in self.values:
-                if name not in seen and expression.has(name):
+                if name not in seen and expression.has(name if name.is_Symbol else name.func):
                     seen.add(name)
-                    yield from visit(value := self._definitions[name])
+                    yield from visit(value := self._definitions.get(name, self.values[name]))
                     yield name, value, self.meanings.get(name, "as in the model")
 
         yield from visit(sp.Tuple(*folded))
@@ -80,7 +82,8 @@ class Words:
     @cached_property
     def _patterns(self) -> list[tuple[sp.Expr, sp.Expr]]:
         """The largest first, since it may hold the others. A plain number or name is not told from its like."""
-        useful = {value: name for name, value in [*self.values.items()][::-1] if value.free_symbols and value.args}
+        pairs = [*self.values.items(), *self.earlier.items()][::-1]
+        useful = {value: name for name, value in pairs if value.free_symbols and value.args}
         return sorted(((name, value) for value, name in useful.items()), key=lambda pair: -size(pair[1]))
 
     @cached_property

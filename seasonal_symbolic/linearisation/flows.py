@@ -18,6 +18,7 @@ from seasonal_symbolic.linearisation.equilibria import is_evident
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.seasons.conditions import sign_at
+from seasonal_symbolic.seasons.trigonometric import harmonics
 
 Contact = tuple[frozenset[sp.Expr], frozenset[sp.Expr]]
 """The factors of a nonlinear term that hold compartments, and all its factors but numbers."""
@@ -145,6 +146,7 @@ class Flows:
         if known is None:
             return None
         known = known or direction(bracket)
+        bracket = (harmonics(bracket, self.model.period) or [bracket])[0] if bracket.has(TIME) else bracket
         if bracket.has(TIME) or not is_evident(known * bracket, self.model.values):
             assume(known * bracket, Choice.SIGN, strict=False)
         return known

@@ -63,7 +63,12 @@ def without_disease(model: Model, grouping: Grouping) -> dict[sp.Symbol, list[sp
     """The terms of each uninfected compartment's equation, with nobody infected."""
     flows, equations = _flows(model, grouping), equations_of(model)
     healthy = (x for x in equations.derivatives if x not in equations.infected)
-    return {x: [part for t in flows.equations.terms[x] for part in monomials(flows.tangent(t)[0])] for x in healthy}
+    compartments = tuple(flows.equations.derivatives)
+
+    def parts(term: sp.Expr) -> list[sp.Expr]:
+        return monomials(_untotalled(flows.tangent(term)[0], lambda node: node.has(*compartments)))
+
+    return {x: [part for term in flows.equations.terms[x] for part in parts(term)] for x in healthy}
 
 
 def summands(rate: sp.Expr, grouping: Grouping) -> list[sp.Expr]:

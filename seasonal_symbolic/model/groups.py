@@ -62,7 +62,7 @@ class Grouping:
         return ModelError(
             f"{what} needs the model written out, and it has {self.excess}",
             key="groups",
-            remedy="Use fewer members. A larger model has `show`, and `solve` with --type or --growth.",
+            remedy="Use fewer members. A larger model has show, solve, verify, sensitivity, critical and sweep.",
         )
 
     def with_values(self, pairs: list[tuple[Any, Any]]) -> tuple["Grouping", list[tuple[Any, Any]]]:
@@ -101,8 +101,24 @@ class Grouping:
     def with_entry(self, name: str, places: tuple[int, ...], value: float) -> "Grouping":
         if (key := canonical(name)) not in self.values:
             raise self.refusal(f"setting one entry of {name}, which is not given as numbers,")
-        flat = int(np.ravel_multi_index([place - 1 for place in places], sizes(self.arrays.shapes[key])))
-        return replace(self, values={**self.values, key: self.values[key].with_entry(flat, value)})
+        return replace(self, values={**self.values, key: self.values[key].with_entry(self.flat(key, places), value)})
+
+    def flat(self, key: str, places: tuple[int, ...]) -> int:
+        return int(np.ravel_multi_index([place - 1 for place in places], sizes(self.arrays.shapes[key])))
+
+    def value(self, name: str) -> sp.Rational | None:
+        """Of an entry of a large model, if the name is one and its array is given as numbers."""
+        entry = self.arrays.places(name)
+        if entry is None or (key := canonical(entry[0])) not in self.values:
+            return None
+        return sp.Rational(repr(float(self.values[key].at(np.array(self.flat(key, entry[1]))))))
+
+    def stored(self, key: str) -> list[Member]:
+        """The names of the values that an array holds."""
+        given = self.values[key]
+        flat = np.arange(len(given.values)) if given.places is None else given.places
+        places = np.transpose(np.unravel_index(flat, sizes(self.arrays.shapes[key]))) + 1
+        return [self.arrays.member(key, each) for each in places.tolist()]
 
 
 def _every(shape: tuple[Group, ...]) -> Iterator[tuple[int, ...]]:
@@ -304,9 +320,7 @@ class _Small:
     def rest(self) -> dict[str, Any]:
         values: dict[Any, Any] = {}
         for key, each in self.grouping.values.items():
-            flat = np.arange(len(each.values)) if each.places is None else each.places
-            places = np.transpose(np.unravel_index(flat, sizes(self.arrays.shapes[key]))) + 1
-            values |= {self.arrays.member(key, p): value for p, value in zip(places.tolist(), each.values, strict=True)}
+            values |= dict(zip(self.grouping.stored(key), each.values, strict=True))
         found: dict[str, Any] = {"values": values | self.table("values", self.plain_values()), "data": self.data()}
         if pulses := _pulses(self.given):
             found["pulses"] = [

@@ -12,7 +12,7 @@ from seasonal_symbolic.language import keys
 from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.indices import split
 from seasonal_symbolic.language.names import canonical, suggestion
-from seasonal_symbolic.language.nodes import AGE, TIME
+from seasonal_symbolic.language.nodes import AGE, LOCAL, TIME, Tabulated
 from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.model import draft, lines, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
@@ -180,6 +180,14 @@ class Model(Displayed):
         grouping, text = self._draft.grouping, str(name).strip()
         return text if grouping is None else grouping.spelt(text)
 
+    def _entry(self, name: Any) -> sp.Rational | None:
+        """The value of an entry such as C[1, 2] that a large model keeps in its arrays."""
+        grouping = self._draft.grouping
+        return grouping.value(str(name).strip()) if grouping and grouping.excess else None
+
+    def _value(self, symbol: sp.Symbol) -> sp.Expr | None:
+        return self.values.get(symbol, self._entry(symbol.name))
+
     def _is_indexed(self, name: str) -> bool:
         return self._draft.grouping is not None and canonical(split(name)[0]) in self._draft.grouping.arrays.shapes
 
@@ -192,10 +200,10 @@ class Model(Displayed):
     def _is_large(self) -> bool:
         return self._draft.grouping is not None and bool(self._draft.grouping.excess)
 
-    def _require_written_out(self) -> None:
+    def _require_written_out(self, what: str = "this command") -> None:
         if (grouping := self._draft.grouping) is not None and grouping.excess:
             with located(file=self.source):
-                raise grouping.refusal("this command")
+                raise grouping.refusal(what)
 
     def _check_settable(self, name: str) -> None:
         scope = self._draft.scope
@@ -232,6 +240,8 @@ class Model(Displayed):
         β
         """
         known = self._draft.scope.parameters | self._draft.scope.variables
+        if (entry := self._entry(name)) is not None:
+            return assumed(sp.Symbol(self._spelt(name)), entry, signed=False)
         if (found := known.get(canonical(self._spelt(name)))) is None:
             remedy = suggestion(str(name), map(str, known.values()))
             raise ModelError(f"the model has no parameter or compartment {name}", remedy=remedy, file=self.source)
@@ -314,20 +324,46 @@ def _words(base: draft.Draft, rules: tuple[Mapping[sp.Basic, sp.Basic], ...]) ->
 
 
 def with_named_means(model: Model) -> tuple[Model, Means]:
-    """The model with a parameter for the mean of each table that the amplitude scales."""
+    """The model with a parameter for the mean of each table that the amplitude scales, and for each wave of a fit."""
     if not model._draft.scales_data:
         return model, {}
     retuned, curves, *later = model._rules
     curves, means = dict(curves), {}
+
+    def named(key: str, suffix: str, weighted: sp.Expr, value: sp.Expr) -> sp.Symbol:
+        stem, bracket, slots = key.partition("[")
+        name = free_name(every_name(model), f"{stem}_{suffix}", f"{stem}_{'mean' if suffix == '0' else 'fit' + suffix}")
+        symbol = assumed(sp.Symbol(name + bracket + slots), value, signed=suffix != "0")
+        means[symbol] = weighted.xreplace({PERIOD: model.period}), value
+        return symbol
+
     for key, reading in model.data.items():
-        name = free_name(every_name(model), f"{key}_0", f"{key}_mean")
-        mean = assumed(sp.Symbol(name), reading.mean, signed=False)
-        curves[draft.placeholder(key)] = mean + model.amplitude * (reading._function - mean)
-        means[mean] = reading._function, reading.mean
+        table = reading._function
+        mean = named(key, "0", table, reading.mean)
+        swing = table - mean
+        if waves := _fitted_waves(table):
+            swing = sp.Add(*(named(key, suffix, 2 * table * wave, size) * wave for suffix, wave, size in waves))
+        for node in (draft.placeholder(key), *draft.uses(model._draft.structure, key)):
+            curves[node] = (mean + model.amplitude * swing).xreplace({TIME: node.args[1]})
     rules = (retuned, Frozen(curves), *later)
     values = Frozen({**model.values, **{mean: value for mean, (_, value) in means.items()}})
     built, parameters = _finished(model._draft.structure, rules)[0], (*model.parameters, *means)
     return replace(model, structure=built, values=values, parameters=parameters, _rules=rules), means
+
+
+def _fitted_waves(table: sp.Expr) -> list[tuple[str, sp.Expr, sp.Expr]]:
+    """Of a curve that is a sum of sines and cosines: a suffix such as cos1, the wave and its size, for each."""
+    if not isinstance(table, Tabulated) or len(table.pieces.parts) > 1:
+        return []
+    sizes = table.pieces.parts[0].as_coefficients_dict()
+    if not all(wave == 1 or isinstance(wave, sp.sin | sp.cos) for wave in sizes):
+        return []
+    clock = {LOCAL: TIME / table.args[2]}
+    return [
+        (f"{wave.func.__name__}{wave.args[0] / (2 * sp.pi * LOCAL)}", wave.xreplace(clock), size)
+        for wave, size in sizes.items()
+        if wave != 1
+    ]
 
 
 def sinusoidal(model: Model) -> Model:

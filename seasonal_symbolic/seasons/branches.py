@@ -57,6 +57,18 @@ def jumps_with(expressions: tuple[sp.Expr, ...], variables: tuple[sp.Symbol, ...
     return any(isinstance(node, IfElse) and node.lead.has(*variables) for node in nodes(expressions))
 
 
+def choices(expression: sp.Expr) -> sp.Expr:
+    """A small expression that changes branch wherever an ifelse in this one does. It is 0 if there is none."""
+    found: dict[sp.Basic, frozenset[sp.Expr]] = {}
+    for node in nodes([expression]):
+        if isinstance(node, IfElse):
+            then, otherwise = (sp.Add(*found[branch]) for branch in node.args[2:4])
+            found[node] = frozenset([node.between(then + 1, 2 * otherwise)])
+        else:
+            found[node] = frozenset().union(*(found[argument] for argument in node.args))
+    return sp.Add(*found[expression])
+
+
 def crossings(terms: np.ndarray, error: float) -> Iterator[tuple[float, float]]:
     """Where a Chebyshev series on [-1, 1] crosses or touches 0, and by how much its error may move that place."""
     total = abs(terms[1:]).sum()

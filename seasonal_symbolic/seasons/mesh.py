@@ -42,6 +42,14 @@ class Mesh:
         used = (self.width[points] > 0).sum(axis=1).max(initial=1)
         return Mesh(self.edges[points, : used + 1], self.frozen[points, :used])
 
+    def part(self, panels: np.ndarray) -> "Mesh":
+        """Some successive panels. What is then called the period is only their end."""
+        return Mesh(self.edges[:, panels[0] : panels[-1] + 2], self.frozen[:, panels])
+
+    def repeated(self, count: int) -> "Mesh":
+        """The mesh of one point, for so many."""
+        return Mesh(*(np.broadcast_to(each, (count, each.shape[1])) for each in (self.edges, self.frozen)))
+
     def times(self, nodes: np.ndarray) -> np.ndarray:
         """The times at these shares of each panel, as an array (points, panels, nodes)."""
         return self.middle[..., None] + (self.width * ~self.frozen)[..., None] * (nodes - 0.5)

@@ -1,6 +1,7 @@
 """The series' coefficients at the model's values, to any order and any number of digits."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 
@@ -38,6 +39,9 @@ _LEADING = sp.Dummy("leading")
 _ZERO_MARGIN = 20
 """A coefficient is zero if it is this many digits further below the last non-zero one than were asked for."""
 
+_LATEST: deque[tuple[Problem, Values, list[mp.mpf], int]] = deque(maxlen=4)
+"""Coefficients and their digits. A report asks for the same ones in several sections."""
+
 Run = tuple[list[arb], bool]
 """Coefficients, and whether their balls account for every error."""
 
@@ -49,6 +53,15 @@ def coefficients(problem: Problem, values: Values, order: int, digits: int) -> t
     block = leading_block(problem, values)
     if block is None:
         return [mp.mpf(0)] * (order + 1), digits
+    for other, given, found, reached in _LATEST:
+        if len(found) > order and reached >= digits and (other, given) == (block, values):
+            return found[: order + 1], digits
+    found, reached = _computed(block, values, order, digits)
+    _LATEST.append((block, dict(values), found, reached))
+    return list(found), reached
+
+
+def _computed(block: Problem, values: Values, order: int, digits: int) -> tuple[list[mp.mpf], int]:
     best: tuple[list[arb], int] = [], 0
     for runs in _methods(block, values, order, digits):
         previous = None

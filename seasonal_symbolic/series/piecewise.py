@@ -2,16 +2,15 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 
-import numpy as np
 import sympy as sp
 from flint import acb, arb, arb_mat, arb_poly, arb_series
 
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.numerics.evaluate import Values
+from seasonal_symbolic.numerics.evaluate import Values, ball_values
 from seasonal_symbolic.numerics.precision import working, working_digits
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.problem.problem import Problem
@@ -31,6 +30,15 @@ class TooStiff(Exception):
     """The mesh would need more than `MAX_STEPS` steps."""
 
 
+def fastest(problem: Problem, values: Values) -> float:
+    """A bound on the rates: no eigenvalue at the threshold is further from 0 than twice the largest loss."""
+    rest, state = resting(problem), problem.state
+    rates = [term.coefficient for term in problem.terms if term.row == term.column]
+    rates += [rate.diff(name) for name, rate in state.derivatives.items()] if state else []
+    sizes = compiled(*(rate.xreplace(rest) for rate in rates)).balls(ball_values(values))
+    return 2 * max((float(abs(size)) for size in sizes), default=0)
+
+
 class PiecewiseSpace(Space):
     """A function is a list of polynomials in u, which runs from 0 to 1 over each step. For differential problems."""
 
@@ -38,7 +46,7 @@ class PiecewiseSpace(Space):
         self.arithmetic, self.problem, self.values = arithmetic, problem, values
         self.environment, self.terms = arithmetic.environment, working_digits() + 5
         spans = pieces(shapes_of(problem), problem.period, values)
-        self.period, speed = spans[-1].end, self._speed()
+        self.period, speed = spans[-1].end, fastest(problem, values)
         self.steps: list[tuple[arb, arb]] = []
         season = resolved(sorted(shapes_of(problem), key=sp.default_sort_key), problem.period, values)
         edges = season.mesh.edges[0]
@@ -52,15 +60,7 @@ class PiecewiseSpace(Space):
                 if len(self.steps) + count > MAX_STEPS:
                     raise TooStiff
                 self.steps += [(start + (end - start) * k / count, (end - start) / count) for k in range(count)]
-        self._generator = cache(self._generator_of)
-
-    def _speed(self) -> float:
-        """A bound on the rates: no eigenvalue at the threshold is further from 0 than twice the largest loss."""
-        rest, state = resting(self.problem), self.problem.state
-        rates = [term.coefficient for term in self.problem.terms if term.row == term.column]
-        rates += [rate.diff(name) for name, rate in state.derivatives.items()] if state else []
-        sizes = [float(abs(self.arithmetic.convert(rate.xreplace(rest)))) for rate in rates]
-        return 2 * float(np.max(sizes, initial=0))
+        self._alike, self._generator = _by_width(self.steps), cache(self._generator_of)
 
     def lift(self, expression: sp.Expr) -> Function:
         if not expression.has(TIME):
@@ -100,11 +100,22 @@ class PiecewiseSpace(Space):
         """The mean comes from harmonic 0. The rest is the periodic solution of the differential equations."""
         pencil, means = response.pencil, {row: self.mean(function) for row, function in rows.items()}
         waves = {row: self.add([function, self.constant(-means[row])]) for row, function in rows.items() if function}
-        generator, closure = self._generator(pencil)
-        _, end = self._integrate(generator, waves, arb_mat(pencil.size, 1))
+        generator, closure, flows = self._generator(pencil)
+        pushes = [self._pushes(pencil.size, waves, steps) for _, steps in self._alike]
+        ends = self._by_step(
+            sum(self._taylor(generator, width, 0 * push[0], push), 0 * push[0])
+            for (width, _), push in zip(self._alike, pushes, strict=True)
+        )
+        *_, end = _carried(flows, ends, arb_mat(pencil.size, 1))
         if pencil.singular:
             end[pencil.channels[0].column, 0] = 0
-        solution, _ = self._integrate(generator, waves, closure.solve(end, nonstop=True))
+        starts = _carried(flows, ends, closure.solve(end, nonstop=True))
+        solution: list[Function] = [[None] * len(self.steps) for _ in range(pencil.size)]
+        for (width, steps), push in zip(self._alike, pushes, strict=True):
+            first = arb_mat([starts[step].entries() for step in steps]).transpose()
+            terms = zip(*(term.entries() for term in self._taylor(generator, width, first, push)), strict=True)
+            for (row, step), coefficients in zip(product(range(pencil.size), steps), terms, strict=True):
+                solution[row][step] = arb_poly(list(coefficients))
         result = {}
         for channel, entries in response.at(0).items():
             mean = sum((entries[row] * value for row, value in means.items() if row in entries), acb(0))
@@ -112,8 +123,8 @@ class PiecewiseSpace(Space):
             result[channel] = self.add([wave, self.constant(mean - self.mean(wave))])
         return result
 
-    def _generator_of(self, pencil: Pencil) -> tuple[arb_mat, arb_mat]:
-        """A of y' = A y, and 1 - exp(A period), with the row that a null vector makes redundant put to other use."""
+    def _generator_of(self, pencil: Pencil) -> tuple[arb_mat, arb_mat, list[arb_mat]]:
+        """A of y' = A y; 1 - exp(A period), less the row that a null vector makes redundant; exp(A step) for each."""
         generator = arb_mat(pencil.size, pencil.size)
         for row, entries in constant_matrix(pencil, self.arithmetic, pencil.shift).items():
             for column, entry in entries.items():
@@ -121,22 +132,47 @@ class PiecewiseSpace(Space):
         closure, pivot = 1 - (generator * self.period).exp(), pencil.channels[0].column
         for column in range(pencil.size if pencil.singular else 0):
             closure[pivot, column] = int(column == pivot)
-        return generator, closure
+        flows = {step: flow for width, steps in self._alike for flow in [(generator * width).exp()] for step in steps}
+        return generator, closure, [flows[step] for step in range(len(self.steps))]
 
-    def _integrate(
-        self, generator: arb_mat, forcing: Mapping[int, Function], state: arb_mat
-    ) -> tuple[list[Function], arb_mat]:
-        size = generator.nrows()
-        solution: list[Function] = [[] for _ in range(size)]
-        for step, (_, width) in enumerate(self.steps):
-            terms, term = [state.entries()], state
-            for m in range(self.terms - 1):
-                term = generator * term
-                for row, function in forcing.items():
-                    term[row, 0] += function[step][m]
-                term *= width / (m + 1)
-                terms.append(term.entries())
-            for function, coefficients in zip(solution, zip(*terms, strict=True), strict=True):
-                function.append(arb_poly(list(coefficients)))
-            state = arb_mat([[function[-1](1).mid()] for function in solution])
-        return solution, state
+    def _pushes(self, size: int, forcing: Mapping[int, Function], steps: list[int]) -> list[arb_mat]:
+        """For each power of u, its coefficients in the forcing: a row for each component, a column for each step."""
+        padding = [0] * self.terms
+        parts = (
+            (forcing[row][step].coeffs() + padding)[: self.terms] if row in forcing else padding
+            for row, step in product(range(size), steps)
+        )
+        return [arb_mat(size, len(steps), list(entries)) for entries in zip(*parts, strict=True)]
+
+    def _taylor(self, generator: arb_mat, width: arb, term: arb_mat, pushes: list[arb_mat]) -> Iterator[arb_mat]:
+        """The Taylor coefficients of the solutions on steps of one width, from their values at the starts."""
+        yield term
+        for power, push in enumerate(pushes[:-1], 1):
+            yield (term := (generator * term + push) * (width / power))
+
+    def _by_step(self, matrices: Iterable[arb_mat]) -> list[arb_mat]:
+        """The columns of a matrix for each width, in the order of time."""
+        columns: dict[int, list[arb]] = {}
+        for (_, steps), matrix in zip(self._alike, matrices, strict=True):
+            columns |= dict(zip(steps, matrix.transpose().tolist(), strict=True))
+        return [arb_mat(len(columns[step]), 1, columns[step]) for step in range(len(self.steps))]
+
+
+def _by_width(steps: list[tuple[arb, arb]]) -> list[tuple[arb, list[int]]]:
+    """The places of the steps whose widths cannot be told apart, which are then solved together."""
+    found: list[tuple[arb, list[int]]] = []
+    for place in sorted(range(len(steps)), key=lambda place: steps[place][1].mid()):
+        width = steps[place][1]
+        if found and found[-1][0].overlaps(width):
+            found[-1][1].append(place)
+        else:
+            found.append((width, [place]))
+    return found
+
+
+def _carried(flows: list[arb_mat], ends: list[arb_mat], start: arb_mat) -> list[arb_mat]:
+    """The state at each edge, from the map of each step and what the forcing adds there."""
+    states = [start]
+    for flow, end in zip(flows, ends, strict=True):
+        states.append((flow * states[-1] + end).mid())
+    return states

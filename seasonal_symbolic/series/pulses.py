@@ -22,7 +22,7 @@ from seasonal_symbolic.linearisation.linear_state import waves
 from seasonal_symbolic.linearisation.pulses import separation
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.problem.coefficients import distinct, reads_state
-from seasonal_symbolic.problem.problem import Problem, Term
+from seasonal_symbolic.problem.problem import Action, Problem, Term
 from seasonal_symbolic.series.scope import pulsed_refusal
 
 MAX_ORDER = 12
@@ -33,7 +33,7 @@ def closed_series(problem: Problem, name: str, order: int, values: Values) -> Fo
     """Refuses, with the equation that the answer solves, where there is no closed form."""
     blocks = [block.trimmed() for block in problem.blocks()]
     try:
-        if not blocks or any(block.size > 1 or reads_state(block.state, distinct(block)) for block in blocks):
+        if not blocks or not all(map(_is_scalar, blocks)):
             raise NoClosedForm
         answers = list(dict.fromkeys(_answer(block, values) for block in blocks))
         value, amplitude = answers[0] if len(answers) == 1 else sp.Max(*answers, evaluate=False), problem.amplitude
@@ -50,6 +50,12 @@ def closed_series(problem: Problem, name: str, order: int, values: Values) -> Fo
     if any(term.has(sp.nan, sp.zoo) for term in terms):
         raise pulsed_refusal(problem)
     return Formula(name, tuple(terms), amplitude=amplitude, exact=value == 0)
+
+
+def _is_scalar(block: Problem) -> bool:
+    """Whether the block is the equation of this module, with rates that are known in closed form."""
+    takes = all(term.action in (Action.INSTANT, Action.JUMP) for term in block.terms)
+    return takes and block.size == 1 and not reads_state(block.state, distinct(block))
 
 
 def _answer(block: Problem, values: Values) -> sp.Expr:

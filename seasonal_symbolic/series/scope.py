@@ -18,7 +18,7 @@ class NoSeries(ModelError):
     """The model is sound, but has no series in its amplitude."""
 
 
-_WITHOUT_AMPLITUDE = " Or expand with --about mean, fast or slow, which need no amplitude: `approximate` compares them."
+_WITHOUT_AMPLITUDE = " Or expand with --about, which needs no amplitude: `approximate` lists the expansions that apply."
 
 
 def no_series(cause: str, remedy: str = "") -> NoSeries:
@@ -53,15 +53,12 @@ def is_pulsed(problem: Problem) -> bool:
 
 
 def pulsed_refusal(problem: Problem) -> NoSeries:
-    name = "exp(r T) is" if problem.growth else "R is the number for which 1 is"
-    divided = "" if problem.growth else "/R"
-    return no_series(
-        "with pulses, only the value for one infected compartment has a formula, and only if its rates have exact "
-        "means. "
-        f"{name} the spectral radius of Y(T), where Y(0) is the identity, Y' = (F{divided} - V) Y between the pulses, "
-        f"and Y becomes (J + N{divided}) Y at each pulse that acts on the infected",
-        "`show` gives these matrices.",
-    )
+    cause = "with pulses, only one infected compartment with no delay has a closed form, if its rates have exact means"
+    name, divided = ("exp(r T) is", "") if problem.growth else ("R is the number for which 1 is", "/R")
+    if not problem.lags:
+        cause += f". {name} the spectral radius of Y(T), where Y(0) is the identity and Y' = (F{divided} - V) Y"
+        cause += f" between the pulses, and Y becomes (J + N{divided}) Y at each" * bool(problem.pulses)
+    return no_series(cause, "`show` gives the matrices." + _WITHOUT_AMPLITUDE * (not problem.pulses))
 
 
 def require_series(block: Problem) -> None:
@@ -69,7 +66,7 @@ def require_series(block: Problem) -> None:
     if is_pulsed(block):
         raise pulsed_refusal(block)
     if any(lag.has(TIME) for lag in block.lags):
-        raise no_series("a delay varies with the season")
+        raise no_series("a delay varies with the season", "Expand with --about slow.")
     amplitude = block.amplitude
     seasonal = any(season.has(TIME) for season in seasons(block))
     if seasonal and amplitude is None:

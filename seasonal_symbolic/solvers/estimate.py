@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from flint import arb
 from mpmath import mpf
 
-from seasonal_symbolic.numerics.precision import working
+from seasonal_symbolic.numerics.precision import to_arb, working
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Estimate:
     size: int | None = None
     block: tuple[str, ...] | None = None
     """The components of the block that gives the value, when the problem has several blocks."""
+
+    def ball(self) -> arb:
+        """With its error as the radius."""
+        with working(self.digits + 12):
+            return to_arb(self.value) * (1 + arb(0, 1) / arb(10) ** self.digits)
 
     def may_reach(self, level: Any) -> bool:
         with working(self.digits + 15):

@@ -107,6 +107,46 @@ def test_the_series_in_each_form(options):
         assert float(found) == pytest.approx(float(decimals[0] + decimals[1] / 100 + decimals[2] / 10**4), rel=1e-12)
 
 
+VACCINATED = {"S": "1 - S - beta*S*I", "I": MATURING + " - g*I"}
+
+
+@pytest.mark.parametrize("after", [{"S": "S/10"}, {"I": "I/2"}])
+@pytest.mark.parametrize("numeric", [False, True])
+def test_the_closed_form_for_pulses_does_not_drop_a_delay(after, numeric):
+    pulsed = model(VACCINATED, pulses=[{"at": 0, "after": after}])
+    with pytest.raises(ss.ModelError, match="no delay"):
+        ss.derive(pulsed, numeric=numeric)
+    assert "series in the amplitude" not in [each.label for each in ss.approximate(pulsed, order=0).approximations]
+
+
+@pytest.mark.parametrize("growth", [False, True])
+def test_a_delay_has_the_expansions_of_its_kernel(growth):
+    """There the season acts on the cases of the time that they are infected, which only moves it."""
+    for about, order in [("slow", 0)] + [("mean", 2)] * (not growth):
+        found, true = (ss.derive(m, about=about, order=order, growth=growth) for m in (model(LATENT), kernel(WAVE)))
+        assert float(found.value) == pytest.approx(float(true.value), rel=1e-9)
+        assert found.lambdify("numpy")(tau=0.2) == pytest.approx(true.lambdify("numpy")(tau=0.2), rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("equations", "about"),
+    [(SHEDDING, "mean"), (SHEDDING, "slow"), (MOVING, "slow"), (SHEDDING | {"W": "I + W(t - tau) - 3*W"}, "slow")],
+)
+def test_the_errors_of_expansions_with_delays_fall(equations, about):
+    checks = ss.verify(model(equations), about=about, digits=6).to_json()["checks"]
+    assert [check["passed"] for check in checks if check["name"] == "expansion against the solver"] == [True]
+
+
+def test_an_earlier_season_keeps_its_name():
+    assert "beta(t - tau)" in repr(ss.solve(model(LATENT), digits=3)).partition("New infections")[2]
+
+
+def test_the_digits_of_doubles_are_no_shortfall_unless_more_are_asked_for():
+    unasked, asked = ss.solve(model(MOVING)), ss.solve(model(MOVING), digits=15)
+    assert 10 <= unasked.digits == unasked.requested == asked.digits < asked.requested and asked.warnings
+
+
 def test_a_fixed_delay_is_proved_and_varied():
     incubation = ss.load("incubation")
     found = ss.solve(incubation, digits=20, certify=True)
@@ -208,6 +248,9 @@ def test_a_fixed_infectious_period_is_shown_its_kernel():
         (MOVING, lambda m: ss.derive(m)),
         (MOVING, lambda m: ss.derive(m, numeric=True)),
         (MOVING, ss.seasonal_effect),
+        (MOVING, lambda m: ss.derive(m, about="mean")),
+        (SHEDDING, lambda m: ss.derive(m, about="fast")),
+        (SHEDDING, lambda m: ss.derive(m, eliminate="W")),
         ({"I": "beta*I(t + tau)*(1 - I) - g*I"}, ss.derive),
         ({"I": "beta*I(t - I)*(1 - I) - g*I"}, ss.solve),
         ({"I": "beta*I*(1 - I) - g*I + 4*I(t - tau)"}, ss.solve),

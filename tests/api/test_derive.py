@@ -108,6 +108,7 @@ def test_sensitivity_formula_against_differences_of_the_true_value(example, name
 
 @pytest.mark.parametrize("function", ["eigenfunction", "reproductive_value"])
 @pytest.mark.parametrize("example", ["chikungunya", "fixed_period", "seir", "ross_malaria"])
+@pytest.mark.slow
 def test_periodic_functions_against_the_solvers(example, function):
     model = ss.load(example).with_values(epsilon=0.01)
     times = np.linspace(0, float(model.period.subs(model.values)), 7)

@@ -44,6 +44,7 @@ def test_final_sizes_of_figures_1_and_2_of_bacaer_and_gomes_2009(r0, infected, a
 
 @pytest.mark.parametrize("r0", [0.5, 1, 1.01, 3, 20])
 @pytest.mark.parametrize("stages", [1, 4])
+@pytest.mark.slow
 def test_without_seasons_the_final_size_equation_holds_for_any_duration(r0, stages):
     model = ss.Model.equations({"S": f"-{r0}*S*I", "I": f"{r0}*S*I - I"}, infected="I", erlang={"I": stages})
     result = ss.simulate(model, initial={"S": 0.9999, "I": 0.0001}, points=2)

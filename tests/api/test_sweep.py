@@ -204,6 +204,7 @@ def test_threads_do_not_disturb_each_others_precision():
     assert mp.mp.prec == before
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_on_loopback():
     from distributed import Client, LocalCluster
 

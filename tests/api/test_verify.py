@@ -37,6 +37,7 @@ def quick(monkeypatch):
 
 
 @pytest.mark.parametrize("name", examples())
+@pytest.mark.slow
 def test_every_example_passes_every_check(name, quick):
     found = ss.verify(ss.load(name)).to_json()
     assert [check for check in found["checks"] if check["passed"] is not True] == []
@@ -57,6 +58,7 @@ def test_every_example_passes_every_check(name, quick):
         ("two_stage", {"order": 11, "digits": 60}),
     ],
 )
+@pytest.mark.slow
 def test_other_quantities_orders_and_digits(name, options, quick):
     found = ss.verify(ss.load(name), **options).to_json()
     assert all(check["passed"] for check in found["checks"])
@@ -75,6 +77,7 @@ def spoil_series(monkeypatch, order, error):
 
 @pytest.mark.parametrize("name", ["two_stage", "fixed_period", "cholera", "two_seasons"])
 @pytest.mark.parametrize("order", [0, 1, 4])
+@pytest.mark.slow
 def test_a_wrong_coefficient_fails_both_checks_of_the_series(name, order, quick, monkeypatch):
     spoil_series(monkeypatch, order, sp.Rational(1, 10**4))
     assert failures(ss.load(name)) == {COEFFICIENTS, ORDER}

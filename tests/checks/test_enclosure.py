@@ -66,6 +66,7 @@ def assert_holds(bounds, truth, *, known=33, digits=None):
         (linear({"I": f"I/(1.25 + {WAVE})"}, {"I": "-I/3"}), None, 4),
     ],
 )
+@pytest.mark.slow
 def test_bounds_are_right_and_narrow(model, type, truth):
     assert_holds(enclose(model, 28, type=type), truth, digits=28)
 
@@ -83,6 +84,7 @@ def test_bounds_are_right_and_narrow(model, type, truth):
         (ss.Model.kernel([[f"exp(-x) + {WAVE}*exp(-2*x)"]]), enclosure.TRIAL),
     ],
 )
+@pytest.mark.slow
 def test_each_proof_agrees_with_a_solver(model, method):
     bounds = enclose(model, 10)
     assert bounds.method == method

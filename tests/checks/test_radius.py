@@ -40,6 +40,7 @@ def assert_right(found, truth):
         (ss.Model.steps([[["2 + 2*epsilon"]], [["2 - 2*epsilon"]]], [[[0]], [[0]]], values={"epsilon": 0.5}), 1),
     ],
 )
+@pytest.mark.slow
 def test_the_radius_has_the_digits_that_it_claims(model, truth):
     found = refined(model)
     assert_right(found, truth)

@@ -44,6 +44,7 @@ def test_derivation_holds_and_compiles(name, tmp_path):
     compile_without_overfull_lines(file)
 
 
+@pytest.mark.slow
 def test_a_wrong_claim_exits_with_1_and_is_shown(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(two_stages, "FACTOR", two_stages.FACTOR.replace("epsilon^2/2", "epsilon^2/3"))
     assert main(["2007-two-stages", "2012-type-number", "--out", str(tmp_path)]) == 1
@@ -79,6 +80,7 @@ def monthly(folder, values):
         ("2012-plague", "--temperatures", 80, 0.98 * 0.9 * 0.75 * 4 * 0.9 * 0.8),
     ],
 )
+@pytest.mark.slow
 def test_a_table_replaces_the_stand_in(name, option, value, expected, tmp_path, monkeypatch):
     """With a constant table, the classical formula gives the answer."""
     monkeypatch.setattr(leishmaniasis, "simulation", lambda *_: None)

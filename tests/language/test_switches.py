@@ -37,6 +37,7 @@ def share(threshold):
     ],
 )
 @pytest.mark.parametrize("digits", [10, 24])
+@pytest.mark.slow
 def test_a_switch_keeps_every_digit(gain, expected, digits):
     found = ss.solve(model(gain, WARM if "T" in gain else {}), digits=digits)
     with mp.workdps(60):

@@ -7,6 +7,7 @@ from scipy import sparse
 import seasonal_symbolic as ss
 from seasonal_symbolic.model import groups
 from seasonal_symbolic.output.latex import render
+from seasonal_symbolic.solvers.arnoldi import period
 
 AGES = ["young", "adult", "old"]
 C = np.array([[30, 8, 4], [6, 20, 5], [0, 5, 12]])
@@ -69,7 +70,22 @@ TRAVEL = {
     "S[i, p]": "-force[i, p]*S[i, p]",
     "I[i, p]": "force[i, p]*S[i, p] - 20*I[i, p] + sum(M[p, q]*I[i, q] - M[q, p]*I[i, p], q)",
 }
+DEMOGRAPHY = {
+    "equations": {
+        "S[i, p]": "B[i] + g[i - 1]*S[i - 1, p] - g[i]*S[i, p] + sum(M[p, q]*S[i, q] - M[q, p]*S[i, p], q)",
+        "I[i, p]": TRAVEL["I[i, p]"],
+    },
+    "definitions": {
+        "season[i, p]": "max(0, k[i] + epsilon*cos(2*pi*(t - p/5)))",
+        "force[i, p]": "b*season[i, p]*sum(C[i, j]*I[j, p], j)/sum(S[j, p], j)",
+    },
+    "values": {
+        **{"C[i, j]": C, "B[i]": [1, 0.1, 0.2], "g[i]": [0.5, 0.25, 2], "k[i]": [1, 0.5, 0.2], "epsilon": 0.8, "b": 2},
+        "M[p, q]": [[1, 2], [5, 1]],
+    },
+}
 SHAPES = {
+    "a disease-free state that is solved for": DEMOGRAPHY,
     "ageing": {},
     "ring": {"ring": True, "values": VALUES | {"g[i]": "i/2"}},
     "a quotient of neighbours": {
@@ -105,6 +121,75 @@ def test_arrays_give_what_the_written_out_model_does(large, options):
     assert value(whole, growth=True) == value(small, growth=True).expected
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("question", [{"growth": True}, {"type": "I[1, 1], I[1, 2], I[2, 2]"}], ids=str)
+def test_arrays_give_the_sensitivities_of_the_written_out_model(large, question):
+    small, whole = (ss.sensitivity(build(**DEMOGRAPHY), **question) for build in (model, large))
+    assert whole.digits == 6 and set(whole.indices) - set(small.indices) == {"M[1, 1]", "M[2, 2]"}
+    assert whole.derivatives["M[1, 1]"] is None and "is 0, or too small" in whole.warnings[0]
+    for name, slope in small.derivatives.items():
+        assert float(whole.derivatives[name]) == pytest.approx(float(slope), rel=1e-6), name
+        assert float(whole.indices[name]) == pytest.approx(float(small.indices[name]), rel=1e-6), name
+
+
+@pytest.mark.slow
+def test_sensitivities_that_have_no_adjoint(large):
+    """A date and the frequency go by differences. A birth rate alone would upset the stated state."""
+    equations = {
+        "S[i]": "B[i] - mu*S[i] - force[i]*S[i]",
+        "I[i]": "force[i]*S[i] - 10*I[i]",
+    }
+    options = {
+        "definitions": {"force[i]": "(1 + window(t, d[i], 0.7) + cos(2*pi*t)/2)*sum(C[i, j]*I[j], j)"},
+        "values": {"C[i, j]": C, "B[i]": [2, 6, 3], "N[i]": [1, 3, 1.5], "mu": 2, "d[i]": [0.1, 0.2, 0.4]},
+        "disease_free": {"S[i]": "N[i]"},
+    }
+    found = ss.sensitivity(large(equations, **options), ["d[adult]", "B[old]", "C[3, 1]"], digits=3)
+    true = ss.sensitivity(model(equations, **options), ["d[adult]", "C[3, 1]"])
+    assert found.derivatives["B[old]"] is None and "B[old]: it cannot be varied alone" in found.warnings[0]
+    for name, slope in true.derivatives.items():
+        assert float(found.derivatives[name]) == pytest.approx(float(slope), rel=1e-3)
+
+
+@pytest.mark.parametrize("function", ["eigenfunction", "reproductive_value"])
+def test_arrays_give_the_eigenfunctions_of_the_written_out_model(large, function):
+    times = [0, 0.3, 0.3, 1.95]
+    small, whole = (getattr(ss.solve(build(**DEMOGRAPHY), digits=3), function)(times) for build in (model, large))
+    assert list(whole.values) == list(small.values)
+    for name, column in small.values.items():
+        assert (abs(whole.values[name] - column) <= whole.errors[name] + small.errors[name]).all()
+        assert (whole.errors[name] < 1e-8 * column).all()
+
+
+def test_towns_that_tie_have_no_eigenfunction(large):
+    apart = large({"I[i]": "(3 + cos(2*pi*t))*I[i]*(1 - I[i]) - 2*I[i]"}, {})
+    try:
+        found = ss.solve(apart, digits=3).eigenfunction([0])
+    except ss.PrecisionError as error:
+        assert "may tie" in str(error)
+    else:
+        assert all(found.errors[name][0] > column[0] / 100 for name, column in found.values.items())
+
+
+@pytest.mark.slow
+def test_sweep_and_critical_of_a_large_model(large):
+    small, whole = model(), large()
+    vary = {"C[young, 2]": [0, 40], "epsilon": [0.5, 3]}
+    assert ss.sweep(whole, vary, digits=7).values == pytest.approx(ss.sweep(small, vary).values, rel=1e-7, nan_ok=True)
+    weak = VALUES | {"C[i, j]": C / 3.2}
+    roots = [ss.critical(build(values=weak), "C[1, 1]", digits=6) for build in (model, large)]
+    assert roots[0].to_json() == roots[1].to_json()
+
+
+@pytest.mark.parametrize("growth", [False, True])
+@pytest.mark.slow
+def test_a_large_model_has_a_second_method_that_can_fail(large, monkeypatch, growth):
+    assert ss.verify(large(), digits=8, growth=growth).to_json()["confirmed_digits"] == 8
+    steps = period.Rates.steps
+    monkeypatch.setattr(period.Rates, "steps", lambda *given: ((w, 1.00001 * h) for w, h in steps(*given)))
+    assert not ss.verify(large(), digits=8, growth=growth).passed
+
+
 def test_types_and_new_values_of_a_large_model(large):
     new = {"C[old, 1]": 2, "C[2, 2]": 1, "C[3, 3]": 1, "epsilon": 0.3}
     small, whole = model().with_values(new), large().with_values(new)
@@ -128,7 +213,9 @@ def test_a_ring_of_like_towns_has_the_value_of_one():
         ({"values": {"C[i, j]": C, "epsilon": 1}}, "has no value"),
         ({"equations": {"I[i]": "I[i]*(1 - I[i]) + 1 - I[i]"}}, "does not vanish"),
         ({"equations": {"I[i]": "I[i]*(1 - I[i]) + I[i]"}}, "does not die out"),
-        ({"equations": {"S[i]": "1 - S[i]", "I[i]": "S[i]*I[i] - I[i]"}}, r"\[disease_free\]"),
+        ({"equations": {"S[i]": "1 - S[i]^2", "I[i]": "S[i]*I[i] - I[i]"}}, r"linear.*\[disease_free\]"),
+        ({"equations": {"S[i]": "-S[i]*I[i]", "I[i]": "S[i]*I[i] - I[i]"}}, "closed population"),
+        ({"equations": {"S[i]": "1 + S[i]", "I[i]": "S[i]*I[i] - I[i]"}}, "no stable state"),
         ({"equations": {"S[i]": "1 - S[i]", "I[i]": "S[i]*I[i] - I[i]"}, "disease_free": {"S[i]": 2}}, "not stay"),
     ],
 )

@@ -184,6 +184,7 @@ def test_an_unknown_language_is_refused():
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.slow
 def test_compact_formulas_with_complex_numbers_and_sums(language, run):
     values = {"I": 30, "im": 9, "real": 7, "Re": 0.4, "eps": 0.3}
     stages = ["I*density(Gamma(1.5, im), x)", "survival(Fixed(1/real), x)"]

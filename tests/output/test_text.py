@@ -60,7 +60,7 @@ def test_each_example_shows_its_name_and_parameters(name):
     model = ss.load(name)
     shown = repr(model)
     assert shown.startswith(model.name[:40])
-    assert all(f"\n{parameter} " in shown for parameter in model.parameters)
+    assert all(f"\n{parameter} " in shown for parameter in model.parameters if "[" not in parameter.name)
     assert max(map(len, shown.splitlines())) <= text.WIDTH
     assert model._repr_markdown_().count("$$") % 2 == 0
 

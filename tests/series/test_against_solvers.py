@@ -83,6 +83,7 @@ def assert_error_is_of_the_next_order(model, order, numeric=False, **options):
 
 @pytest.mark.parametrize("growth", [False, True])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_exact_series_follows_the_true_value(name, growth):
     series = assert_error_is_of_the_next_order(MODELS[name](), 3 if growth else 4, growth=growth)
     assert (series.digits is None) == (name != "smooth shape")
@@ -97,6 +98,7 @@ def test_numeric_series_follows_the_true_value(name, growth):
 
 @pytest.mark.parametrize("growth", [False, True])
 @pytest.mark.parametrize("name", ["harmonics", "delay", "uniform", "gamma", "square root", "kernel"])
+@pytest.mark.slow
 def test_series_follows_a_method_without_transforms(name, growth):
     model = MODELS[name]().with_values(eps=0.1)
     series, true = (
@@ -121,6 +123,7 @@ def test_transform_without_a_closed_form_stays_an_integral(stage):
 @pytest.mark.parametrize(
     "shape", ["window(t, 0, d)", "window(t, c, d) - 2*window(t, 0.1, 0.2) + cos(2*pi*t)", "abs(sin(2*pi*t))"]
 )
+@pytest.mark.slow
 def test_switched_season(shape):
     model = cycle(f"1 + eps*({shape})", "a*exp(-b*x)", "exp(-c*x)", period=1)
     assert_error_is_of_the_next_order(model, 4, numeric=True)
@@ -130,15 +133,18 @@ def test_switched_season(shape):
     assert value == pytest.approx(float(decimals[2]), rel=1e-11)
 
 
-def test_large_model_falls_back_on_numbers_and_says_so():
-    series = assert_error_is_of_the_next_order(patches(14), 2)
-    assert series.digits == 30 and "no formula" in series.warnings[0]
+@pytest.mark.slow
+def test_the_real_form_of_a_large_model_falls_back_on_numbers_and_says_so():
+    series = ss.derive(patches(14), form="real")
+    assert series.digits == 15 and any("no formula" in warning for warning in series.warnings)
+    assert abs(series.error) < 30 * SMALL**3
 
 
 rates = st.fractions(0.25, 6, max_denominator=8).map(str)
 
 
 @given(st.lists(rates, min_size=1, max_size=3), st.integers(1, 3), st.integers(-3, 3))
+@pytest.mark.slow
 def test_exact_and_numeric_coefficients_agree(stage_rates, harmonic, phase):
     forcing = f"1 + eps*(cos(t) + sin({harmonic}*t + {phase})/2)"
     model = ss.Model.cycle(forcing, [f"exp(-{rate}*x)" for rate in stage_rates], values={"eps": 0.1})

@@ -57,6 +57,7 @@ def test_switched_contact():
         (f"1e9*(1 + {WAVE})", "1e9"),
     ],
 )
+@pytest.mark.slow
 def test_one_compartment_gives_mean_over_mean(infection, mean):
     assert_right(solve(one_compartment(infection, "1 + sin(4*pi*t)"), 15), mean, 15)
 

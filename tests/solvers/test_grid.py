@@ -29,6 +29,7 @@ def on_grid(model, **options):
     return ss.solve(model, method="grid", **options)
 
 
+@pytest.mark.slow
 def test_the_papers_table_of_grids():
     found = [on_grid(ss.load("chikungunya"), size=size, digits=6).value for size in (12, 25, 50, 100, 200)]
     assert [round(float(value), 3) for value in found] == [3.100, 3.399, 3.392, 3.389, 3.389]
@@ -73,6 +74,7 @@ def test_one_size_is_the_spectral_radius_of_the_papers_matrix():
         (ss.load("two_seasons"), {"growth": True}, 11),
     ],
 )
+@pytest.mark.slow
 def test_every_digit_agrees_with_another_method(model, options, least):
     found, other = on_grid(model, digits=least, **options), ss.solve(model, digits=14, **options)
     assert (found.method, other.digits) == ("grid", 14)

@@ -151,6 +151,7 @@ def test_composites_of_16_days(read, pattern, first):
 
 
 @given(st.integers(1900, 2090), st.integers(3, 8), st.sampled_from([0, 0.5]))
+@pytest.mark.slow
 def test_decimal_years_of_days(read, year, digits, hour):
     days = [date(year, 1, 1) + timedelta(k) for k in range(730)]
     times = [d.year + (int(f"{d:%j}") - 1 + hour) / int(f"{date(d.year, 12, 31):%j}") for d in days]

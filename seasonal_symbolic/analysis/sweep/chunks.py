@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.analysis.batch import AVERAGED_DIGITS, answers
+from seasonal_symbolic.analysis.question import Question
 from seasonal_symbolic.analysis.sweep.family import Columns, Family
 from seasonal_symbolic.errors import ModelError, PrecisionError
 from seasonal_symbolic.integration.orbit import Orbit
@@ -18,10 +19,8 @@ from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.numerics.precision import to_rational
 from seasonal_symbolic.numerics.program import table_of
 from seasonal_symbolic.numerics.turns import TURN
-from seasonal_symbolic.problem import validate
 from seasonal_symbolic.problem.problem import Problem
 from seasonal_symbolic.problem.reduce import Types, reduce
-from seasonal_symbolic.solvers import choose
 
 SITE = ""
 """The column, which no parameter can name, that holds each point's tables if the model has `each`."""
@@ -59,7 +58,7 @@ class Job:
         count = len(next(iter(columns.values())))
         outcome, pending, (base, numbers, tables) = Outcome.empty(count), np.arange(count), self._batched(columns)
         start = base if base.has_values else None
-        while len(pending) and tables is not None:
+        while len(pending) and tables is not None and not base._is_large:
             first = pending[:1] if start is None else pending[:0]
             try:
                 model = start or _moved(base, numbers, first[0])
@@ -117,15 +116,13 @@ class Job:
         return _moved(model, {name: column for name, column in columns.items() if name != SITE}, index)
 
     def _one(self, model: Model) -> tuple[float, float]:
-        values = model.require_values()
-        problem = reduce(model, type=self.type, growth=self.growth)
-        validate.check(problem, values)
-        estimate = choose.solve(problem, values, digits=self.digits + 1)
+        question = Question(model, self.type, self.growth)
+        estimate = question.estimate(self.digits + 1)
         if estimate.digits < self.digits:
             raise PrecisionError(f"only {estimate.digits} of the {self.digits} digits could be reached")
         if estimate.value and not 1e-300 < abs(estimate.value) < 1e300:
             raise PrecisionError("the value is outside the range of double precision")
-        averaged = choose.averaged(problem, values, AVERAGED_DIGITS + 1)
+        averaged = question.averaged(AVERAGED_DIGITS + 1)
         return float(estimate.value), np.nan if averaged is None else float(averaged)
 
 

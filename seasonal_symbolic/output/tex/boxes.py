@@ -28,7 +28,7 @@ _WORDS |= {word: Box(rf"\text{{ {word} }}", 24.0) for word in ("and", "or")}
 _SHORT_EXPONENT = 70.0
 
 
-class _Words(sp.Basic):
+class Clause(sp.Basic):
     """The sides, signs and words of a condition."""
 
 
@@ -73,6 +73,10 @@ class Setter:
     def knows(self, name: str) -> bool:
         return name in self._names
 
+    def word(self, word: Str) -> Box:
+        """A sign or a word of a `Clause`."""
+        return _WORDS[word.name]
+
     def box(self, node: sp.Basic) -> Box:
         if node not in self._boxes:
             self._boxes[node] = self._sum(node) if isinstance(node, sp.Expr) else self.atom(node)
@@ -116,8 +120,8 @@ class Setter:
             return number(numeral(node))
         if node.is_Atom:
             return literal(plain(node), self.web)
-        if isinstance(node, _Words):
-            return join(_WORDS[word.name] if isinstance(word, Str) else self.box(word) for word in node.args)
+        if isinstance(node, Clause):
+            return join(self.word(word) if isinstance(word, Str) else self.box(word) for word in node.args)
         if node.is_Relational:
             relation = Box(f" {_RELATIONS.get(node.rel_op, node.rel_op)} ", EQUALS.width)
             return join(map(self.box, node.args), relation)
@@ -167,7 +171,7 @@ class Setter:
             words, *branches = condition(node)
             return (
                 operator("ifelse"),
-                [_Words(*(Str(w) if isinstance(w, str) else w for w in words)), *branches],
+                [Clause(*(Str(w) if isinstance(w, str) else w for w in words)), *branches],
                 nothing,
             )
         if isinstance(node, ShownSum):

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from seasonal_symbolic.output.arrange import Power, Quotient, numeral, quotient, summands
 from seasonal_symbolic.output.plain import plain
-from seasonal_symbolic.output.tex.boxes import COMMA, THIN, Setter, gap, join, number, operator, raised, sign
+from seasonal_symbolic.output.tex.boxes import COMMA, THIN, Clause, Setter, gap, join, number, operator, raised, sign
 from seasonal_symbolic.output.tex.names import Box, literal
 from seasonal_symbolic.output.tex.words import text_width
 
@@ -46,6 +47,8 @@ class Breaker:
     def pieces(self, node: sp.Basic) -> list[Piece]:
         if self.fits(box := self.setter.box(node)):
             return [Piece(box)]
+        if isinstance(node, Clause):
+            return self._clause(node)
         if not isinstance(node, sp.Expr):
             return self._atom(node)
         pieces: list[Piece] = []
@@ -98,6 +101,13 @@ class Breaker:
         if self.fits(closing := raised(CLOSE, self.setter.exponent(exponent))):
             return self._enclosed([base], closing=closing)
         return self.prefixed(operator("power"), self._enclosed(power))
+
+    def _clause(self, clause: Clause) -> list[Piece]:
+        """A condition breaks before its signs and words, and inside its sides."""
+        pieces: list[Piece] = []
+        for part in clause.args:
+            pieces += [Piece(self.setter.word(part))] if isinstance(part, Str) else self.pieces(part)
+        return pieces
 
     def _atom(self, node: sp.Basic) -> list[Piece]:
         if node.is_Number:

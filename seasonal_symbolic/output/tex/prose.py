@@ -33,7 +33,7 @@ def _word(word: str, setter: Setter, room: float) -> Box:
 
 def _mathematics(word: str, setter: Setter) -> Box | None:
     """None for a word that is not made of symbols, numbers and signs, or that is as well set as text."""
-    if re.fullmatch(r"\(?(a|A|[\d./]*|\d+(-\d+)+)\)?", word):
+    if re.fullmatch(r"\(?(a|A|\*+|[\d./]*|\d+(-\d+)+)\)?", word):
         return None
     boxes: list[Box] = []
     for token in _TOKEN.findall(word):

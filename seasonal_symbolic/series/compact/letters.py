@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import mul
+from statistics import mode
 
 import sympy as sp
 
@@ -199,7 +200,9 @@ def _gathered(terms: Sequence[sp.Expr], inside: bool) -> sp.Expr:
         groups[others / moved].append(number * moved * part.args[0])
     for outside, members in groups.items():
         sign = -1 if all(member.could_extract_minus_sign() for member in members) else 1
-        content = sign * sp.Add(*members).primitive()[0]
+        content = sp.Add(*members).primitive()[0]
+        usual = mode(abs(member.as_coeff_Mul()[0]) for member in members)
+        content = sign * (usual if usual > 9 * content else content)  # Or one odd fraction would scale all the rest.
         factors = sp.Mul.make_args(_with_common_factor([member / content for member in members]))
         front = [f for f in factors if not is_complex(f) and not f.has(Product)]
         plain.append(sp.Mul(content, outside, *front, re(sp.Mul(*(f for f in factors if f not in front)))))

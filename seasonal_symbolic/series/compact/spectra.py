@@ -8,7 +8,7 @@ from flint import acb
 
 from seasonal_symbolic.language.compact import Harmonic
 from seasonal_symbolic.language.formula import Formula
-from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.nodes import TIME, Tabulated
 from seasonal_symbolic.model.model import Means
 from seasonal_symbolic.model.values import missing
 from seasonal_symbolic.numerics.evaluate import Values
@@ -70,10 +70,14 @@ def with_means(formula: Formula, means: Means, period: sp.Expr | None) -> Formul
         name: value if sp.denom(value) < _LONG else Harmonic(table, 0, value, period)
         for name, (table, value) in means.items()
     }
+    meanings = {
+        name: "mean of the table" if isinstance(table, Tabulated) else "size of one wave of the fit"
+        for name, (table, _) in means.items()
+    }
     return replace(
         formula,
         definitions=own | {name: numeric(value) for name, value in formula.definitions.items()},
-        meanings=dict.fromkeys(means, "mean of the table") | dict(formula.meanings),
+        meanings=meanings | dict(formula.meanings),
         conditions=tuple(
             replace(each, expression=expression)
             for each in formula.conditions

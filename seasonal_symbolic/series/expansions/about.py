@@ -39,6 +39,11 @@ _MOST_UNFOLDED = 8
 """The compartments into which stages may unfold for the corrections to slow seasons."""
 _MOST_IN_SCALARS, _PRICE_OF_MATRICES = 12, 1.5
 _ACTIONS = (Action.INSTANT, Action.CONVOLUTION)
+_FURTHER_ACTIONS = {
+    "mean": (Action.DELAY,),
+    "slow": (Action.DELAY, Action.SEASONAL_DELAY),
+    FROZEN: (Action.DELAY, Action.SEASONAL_DELAY),
+}
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,8 @@ class Expanded:
     def block(self) -> Problem:
         """The block as differential equations, where the expansion needs them or is shorter in them."""
         block, kind = self.original, self.about.kind
+        if block.lags:
+            return block
         equations = as_differential(block, self._typical) if kind == "slow" or kind == "fast" and self.order else None
         most = MAX_COMPARTMENTS if kind == "fast" or block.differential else _MOST_UNFOLDED if self.order else 2
         if equations and equations.size <= most:
@@ -111,6 +118,7 @@ class Expanded:
         """The last order that exists, the terms, and why there are no more."""
         long = f"as differential equations the stages have more than {_MOST_UNFOLDED} compartments"
         reason = "" if self.block.differential else without_equations(self.block, self._typical) or long
+        reason = "the equations have a delay" if self.block.lags else reason
         if self.order and self.block.size > 1 and self.has_values and not reason and has_jumps(self.block, self.values):
             reason = "a season jumps"
         order = 0 if reason else self.order
@@ -158,6 +166,7 @@ class Expanded:
         """Raises `NoFormula` where only numbers can be had."""
         block, page = self.block, Page(self.block, self.words)
         may = self.about.kind == "mean" and self.order == 2 and block.differential and block.size > 1
+        may = may and not block.lags
         if not may or all(page.waves(coefficient) is not None for coefficient in distinct(block)):
             return self.in_scalars
         matrices = mean.in_matrices(page)
@@ -222,6 +231,9 @@ class Expanded:
         if kind == ELIMINATE:
             speeds = [1 / delta if name in self.about.eliminated else one for name in block.names]
             return changed(lambda t: replace(t, coefficient=speeds[t.row] * t.coefficient)), one
+        if block.lags:
+            found = changed(lambda t: replace(t.delayed(t.lag and delta * t.lag), coefficient=t.coefficient / delta))
+            return found, delta if block.growth else one
         equations = as_differential(block, self.values)
         block = equations if equations and (kind == "fast" or equations.size <= _MOST_UNFOLDED) else block
         speed = delta if kind == "fast" else 1 / delta
@@ -266,8 +278,11 @@ def blocks_of(problem: Problem, values: Values) -> tuple[list[Problem], tuple[Co
 def _require(about: About, problem: Problem, order: int) -> None:
     if problem.terms and is_discrete(problem) and problem.period is None:
         raise about.refusal("the model is in discrete time", "`solve` gives the number.")
-    if foreign := [term.action for term in problem.terms if term.action not in _ACTIONS]:
-        raise about.refusal(f"the model has {foreign[0].value}", "`solve` gives the number.")
+    if problem.pulses:
+        raise about.refusal(f"the model has {Action.JUMP.value}", "`solve` gives the number.")
+    taken = (*_ACTIONS, *_FURTHER_ACTIONS.get(about.kind, ()))
+    if foreign := [term.action for term in problem.terms if term.action not in taken]:
+        raise about.refusal(f"the model has {foreign[0].value}")
     if any(ABSTRACT in term.stages for term in problem.terms):
         raise about.refusal("the kernel is abstract", "Give stages.")
     if problem.size > MAX_COMPARTMENTS:

@@ -6,7 +6,8 @@ the frozen Perron vectors, u v = 1, and S the inverse of A - lambda off v, the g
     mean(lambda) - delta mean(u v') + delta^2 mean(u' S v') + ...
 
 and R follows from setting that to 0 order by order. The corrections need a simple lambda and continuous vectors. For a
-kernel, lambda solves f(t) G(lambda) = R, where G is the Laplace transform.
+kernel, lambda solves f(t) G(lambda) = R, where G is the Laplace transform. A term with a delay tau has the factor
+exp(-lambda tau).
 """
 
 import sympy as sp
@@ -26,7 +27,10 @@ _FROZEN = "growth rate if the season stayed as it is at time t"
 
 def formula(page: Page, order: int, values: Values) -> Formula:
     block = page.block
-    rate, first = _of_equations(page) if block.differential else _of_kernel(page, values)
+    if block.lags:
+        rate, first = _of_delays(page), None
+    else:
+        rate, first = _of_equations(page) if block.differential else _of_kernel(page, values)
     rate = page.function("lambda", rate, _FROZEN, *[page.unknown] * (not block.growth))
     if first is None:
         first = mean(rate) if block.growth else LargestRoot(mean(rate), page.unknown)
@@ -114,6 +118,25 @@ def _of_equations(page: Page) -> tuple[sp.Expr, sp.Expr | None]:
         return sp.Mul(sp.S.Half, root - shown[0] - shown[1], evaluate=False), None
     z = page.names.letter("z", "s", "p", real=True)
     return LargestRoot(around - sp.Mul(*(z + loss for loss in shown)), z, -Min(*set(shown), evaluate=False)), None
+
+
+def _of_delays(page: Page) -> sp.Expr:
+    """The rate z that is the largest eigenvalue of the frozen matrix, once each delayed term is discounted by it."""
+    block, z = page.block, page.names.letter("z", "s", "p", real=True)
+    divisor, (prompt, late) = sp.S.One if block.growth else page.unknown, (sp.zeros(block.size) for _ in range(2))
+    for terms, factor in ((block.gains, 1 / divisor), (block.moves, sp.S.One)):
+        for term in terms:
+            matrix, discount = (prompt, 1) if term.lag is None else (late, sp.exp(-z * page.shown(term.lag)))
+            matrix[term.row, term.column] += page.season(term.coefficient, "a rate") * factor * discount
+    losses = [-entry for entry in prompt.diagonal()]
+    floor, matrix = -Min(*dict.fromkeys(losses), evaluate=len(set(losses)) == 1), prompt + late
+    if block.size == 1:
+        return LargestRoot(matrix[0] - z, z, floor)
+    if not any(late.diagonal()) and (product := _loop(matrix)) is not None:
+        return LargestRoot(sp.powsimp(product, combine="exp") - sp.Mul(*(z + loss for loss in losses)), z, floor)
+    meaning = f"rates among {', '.join(block.names)}, with the delayed ones discounted"
+    rates = page.function("A", sp.ImmutableMatrix(matrix), meaning, z, *divisor.free_symbols)
+    return LargestRoot(Eigenvalue(rates) - z, z, floor)
 
 
 def _of_kernel(page: Page, values: Values) -> tuple[sp.Expr, sp.Expr | None]:

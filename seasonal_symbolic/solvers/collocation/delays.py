@@ -36,7 +36,8 @@ NODES = 10
 MAX_UNKNOWNS = 60_000
 """Panels times nodes times compartments."""
 _MAX_CARRIED, _GENERATIONS = 1200, 5
-"""Jumps are carried through so many delays, for as long as that gives no more than so many edges."""
+"""Jumps are carried through so many delays, for as long as that gives no more than so many edges. Each delay makes
+them smoother, so few digits need few."""
 _ROUNDS, _NEWTON_STEPS, _PROBES = 14, 10, 80
 _SPANNED = 6
 """A panel reads no more than about so many earlier panels, or their detail could pass between its nodes."""
@@ -46,15 +47,15 @@ _FARTHEST = 600
 def solve(problem: Problem, values: Values, digits: int) -> Estimate:
     coefficients, season = Coefficients.at(problem, values), season_of(problem, values)
     ((live, _),) = living(problem, coefficients)
-    mesh = _with_carried_jumps(season, resolved(problem.lags, problem.period, values))
+    mesh = _with_carried_jumps(season, resolved(problem.lags, problem.period, values), digits)
     with np.errstate(all="ignore"):
         found = [_of_block(block, coefficients, mesh, min(digits, DOUBLE_DIGITS)) for block in live.blocks()]
     return largest(found) if found else Estimate(mp.mpf(0), digits, "collocation")
 
 
-def _with_carried_jumps(season: Season, lags: Season) -> Mesh:
+def _with_carried_jumps(season: Season, lags: Season, digits: int) -> Mesh:
     mesh, period, front = season.mesh, season.mesh.period[0], season.corners[np.isfinite(season.corners)]
-    for _ in range(_GENERATIONS):
+    for _ in range(min(_GENERATIONS, max(2, (digits - 1) // 2))):
         front = np.mod(carried(np.mod(front, period), lags), period)
         front = front[np.unique(np.round(front / period, 12), return_index=True)[1]]
         if not 0 < len(front) <= _MAX_CARRIED - mesh.width.size:

@@ -5,7 +5,7 @@ the points of one `Season`, and the mesh has the edges of them all.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,22 +16,22 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.names import canonical, suggestion
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.flows import equations_of
-from seasonal_symbolic.linearisation.indexed import Link, linearised, without_disease
+from seasonal_symbolic.linearisation.indexed import Link, linearised
 from seasonal_symbolic.model.groups import Grouping
 from seasonal_symbolic.model.model import Model
 from seasonal_symbolic.model.values import missing
 from seasonal_symbolic.numerics.points import Points
-from seasonal_symbolic.problem.entries import Entries, Places, chosen
+from seasonal_symbolic.problem.network.entries import Entries, Places, Rows, chosen
+from seasonal_symbolic.problem.network.levels import Levels
 from seasonal_symbolic.problem.reduce import Types, check_one_question, type_names
 from seasonal_symbolic.seasons.mesh import Mesh
 from seasonal_symbolic.seasons.season import MAX_PANELS, VALUES_REMEDY, Season
 from seasonal_symbolic.seasons.signs import negative_times
-from seasonal_symbolic.tables.arrays import Array, sizes
+from seasonal_symbolic.tables.arrays import sizes
 from seasonal_symbolic.tables.source import check_one_season
 
 MAX_SEASONS = 100_000
 """Different ones in one term."""
-_RESIDUAL = 1e-12
 
 
 class Block(NamedTuple):
@@ -44,32 +44,49 @@ class Block(NamedTuple):
     """Which entries are divided by R."""
     season: Season | None
     which: np.ndarray
+    weight: sp.Expr
+    places: Places
+    parts: Mapping[sp.Symbol, sp.Expr]
+    """What the weights were worked out from, and what the symbols of the season stand for."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    size: int
+    rows: Rows
     blocks: tuple[Block, ...]
     mesh: Mesh
     """Of one point."""
+    levels: Levels
+
+    @property
+    def size(self) -> int:
+        return self.rows.size
+
+    @property
+    def entries(self) -> Entries:
+        return self.rows.entries
 
     @property
     def neglected(self) -> float:
-        """The relative error of the seasons that no finer mesh shows."""
+        """The relative error of the rates that no finer mesh shows."""
         seasons = [block.season for block in self.blocks if block.season is not None]
-        return max((float((season.neglected + season.misplaced).max()) for season in seasons), default=0.0)
+        worst = max((float((season.neglected + season.misplaced).max()) for season in seasons), default=0.0)
+        return worst + self.levels.error
 
 
-def network(model: Model, grouping: Grouping, type: Types, growth: bool) -> Network:
+def network(model: Model, type: Types, growth: bool, *, zeros: bool = False) -> Network:
+    """With `zeros` it keeps the entries that are 0 at these values, which still have a derivative."""
+    grouping = model._draft.grouping
+    assert grouping is not None
     check_one_question(type, growth)
     check_one_season(model._draft.data)
     if wanted := [symbol for symbol in model.parameters if symbol not in model.values]:
         raise missing(wanted, model.relations, model.parameters)
-    builder = _Builder(model, grouping)
-    builder.settle()
-    blocks = [builder.block(link) for link in linearised(model, grouping).links]
+    builder, links = _Builder(model, grouping), linearised(model, grouping).links
+    levels = Levels(model, builder.entries, [link.rate for link in links])
+    blocks = [builder.block(link, zeros) for link in links]
     if type is not None:
-        controlled = builder.rows(type)
+        controlled = builder.named(type)
         blocks = [block._replace(gains=block.gains & controlled[block.rows]) for block in blocks]
         if not any(block.gains.any() for block in blocks):
             raise ModelError("no new infections enter these compartments", key="type", remedy="Name some that they do.")
@@ -79,67 +96,34 @@ def network(model: Model, grouping: Grouping, type: Types, growth: bool) -> Netw
     mesh = Mesh.whole(period).cut(edges[None])
     if mesh.width.size > MAX_PANELS:
         raise grouping.refusal(f"a set of seasons with more than {MAX_PANELS} panels in all")
-    return Network(builder.size, tuple(blocks), mesh)
+    return Network(builder.rows, tuple(blocks), mesh, levels)
 
 
 class _Builder:
     def __init__(self, model: Model, grouping: Grouping) -> None:
-        self.model, self.grouping, self.equations = model, grouping, equations_of(model)
-        self.entries, self.size = Entries(grouping, model.values), 0
-        self.starts: dict[str | None, int] = {}
-        for x in self.equations.infected:
-            self.starts[self.entries.entry(x).array] = self.size
-            self.size += len(self.every(x)[""])
+        self.model, self.grouping, self.entries = model, grouping, Entries(grouping, model.values)
+        self.rows = Rows(self.entries, equations_of(model).infected)
 
-    def every(self, x: sp.Symbol) -> Places:
-        return self.entries.support(sp.S.One, self.entries.indices(x))
-
-    def place(self, x: sp.Symbol, places: Places) -> np.ndarray:
-        entry = self.entries.entry(x)
-        return self.starts.get(entry.array, 0) + self.entries.flat(entry, places)
-
-    def settle(self) -> None:
-        """Take in the stated disease-free state, which must be at rest."""
-        entries, stated = self.entries, self.equations.disease_free
-        for x, level in stated.items():
-            if level.has(TIME):
-                raise self.grouping.refusal("a disease-free state that varies with time")
-            places = self.every(x)
-            values = entries.evaluate(level, places)[np.argsort(self.place(x, places))]
-            if not (values >= 0).all():
-                raise ModelError("it is negative or undefined", key=f"disease_free.{x}", remedy="Check the values.")
-            entries.values[str(entries.entry(x).array)] = Array(values)
-        for x, terms in without_disease(self.model, self.grouping).items():
-            if x not in stated:
-                continue
-            if any(term.has(TIME) for term in terms):
-                raise self.grouping.refusal(f"a season in the equation of {x} without disease")
-            places, outer = self.every(x), sorted(entries.indices(x))
-            parts = np.array([entries.total(term, outer, places) for term in terms]).reshape(-1, len(places[""]))
-            if not (abs(parts.sum(axis=0)) <= _RESIDUAL * abs(parts).sum(axis=0)).all():
-                cause = f"{x} does not stay at this level without disease"
-                raise ModelError(cause, key=f"disease_free.{x}", remedy="Give the level at which its equation is 0.")
-
-    def block(self, link: Link) -> Block:
+    def block(self, link: Link, zeros: bool) -> Block:
         entries = self.entries
         places = entries.support(link.rate, entries.indices(link.target) | entries.summed(link.rate))
         weight, shape = link.rate.as_independent(TIME, as_Add=False)
         weights = entries.evaluate(weight, places)
-        places, weights = chosen(places, weights != 0), weights[weights != 0]
-        rows, columns = self.place(link.target, places), self.place(link.source, places)
-        season, which = self.seasons(shape, places) if shape != 1 and len(rows) else (None, 0 * rows)
-        block = Block(rows, columns, weights, np.full(len(rows), link.infects), season, which)
+        places, weights = chosen(places, kept := (weights != 0) | zeros), weights[kept]
+        rows, columns = self.rows.of(link.target, places), self.rows.of(link.source, places)
+        shape, parts = entries.parts(shape)
+        season, which = self.seasons(shape, parts, places) if shape != 1 and len(rows) else (None, 0 * rows)
+        block = Block(rows, columns, weights, np.full(len(rows), link.infects), season, which, weight, places, parts)
         source = re.sub(r"#\d+", "", link.source.name)
         for cause, entry in self.faults(block):
             raise ModelError(
-                f"the rate per {source} {cause}, for {self.name(link.target, rows[entry])}",
+                f"the rate per {source} {cause}, for {self.rows.names()[rows[entry]]}",
                 key=f"equations.{link.target}",
                 remedy=VALUES_REMEDY,
             )
         return block
 
-    def seasons(self, shape: sp.Expr, places: Places) -> tuple[Season, np.ndarray]:
-        shape, parts = self.entries.parts(shape)
+    def seasons(self, shape: sp.Expr, parts: Mapping[sp.Symbol, sp.Expr], places: Places) -> tuple[Season, np.ndarray]:
         table = np.array([places[""] * 0, *(self.entries.part(part, places) for part in parts.values())], float).T
         distinct, which = np.unique(table, axis=0, return_inverse=True)
         if len(distinct) > MAX_SEASONS:
@@ -159,18 +143,14 @@ class _Builder:
         if (negative & signed).any():
             yield "has a negative term or factor", int((negative & signed).argmax())
 
-    def name(self, x: sp.Symbol, row: int) -> str:
-        entry = self.entries.entry(x)
-        return self.grouping.members(str(entry.array))[row - self.starts[entry.array]] if entry.groups else x.name
-
-    def rows(self, type: str | Sequence[str]) -> np.ndarray:
+    def named(self, type: str | Sequence[str]) -> np.ndarray:
         """Which rows the names stand for."""
-        found, arrays = np.zeros(self.size, bool), self.grouping.arrays
-        by_name = {canonical(str(self.entries.entry(x).array)): x for x in self.equations.infected}
+        found, arrays = np.zeros(self.rows.size, bool), self.grouping.arrays
+        by_name = {canonical(self.entries.array(x)): x for x in self.rows.compartments}
         for name in type_names(type) or [""]:
             stem, places = arrays.places(name) or (name, ())
             if (x := by_name.get(canonical(stem))) is None:
                 raise ModelError(f"{name!r} is not infected", key="type", remedy=suggestion(name, by_name))
-            rows = np.sort(self.place(x, self.every(x))).reshape(sizes(self.entries.entry(x).groups))
+            rows = np.arange(self.rows.size)[self.rows.span(x)].reshape(sizes(self.entries.entry(x).groups))
             found[rows[tuple(place - 1 for place in places)]] = True
         return found

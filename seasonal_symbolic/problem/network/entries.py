@@ -1,17 +1,17 @@
 """Indexed expressions as arrays of doubles. A sum runs only over the entries that a sparse factor has."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.indices import Entry, Total
-from seasonal_symbolic.language.names import canonical
 from seasonal_symbolic.language.nodes import TIME
 from seasonal_symbolic.linearisation.indexed import summands
 from seasonal_symbolic.model.groups import Grouping
+from seasonal_symbolic.numerics.duals import STRICT_DUALS, Dual, as_dual
 from seasonal_symbolic.numerics.evaluate import Values, float_values
 from seasonal_symbolic.numerics.program import compiled
 from seasonal_symbolic.tables.arrays import Array, sizes
@@ -23,6 +23,20 @@ Places = dict[str, np.ndarray]
 """For each index by name, its place from 1 in each of some entries. The key "" counts them."""
 
 
+class Gradient(dict[sp.Symbol | str, np.ndarray]):
+    """The derivatives of one number, by parameter or by array.
+
+    Each has two rows: the derivative in each stored value, and the sum of the sizes of its terms.
+    """
+
+    def add(self, key: sp.Symbol | str, slopes: np.ndarray) -> None:
+        self[key] = self.get(key, 0) + slopes
+
+    def take(self, entries: "Entries", x: sp.Symbol) -> np.ndarray:
+        """Remove those in a compartment's level."""
+        return self.pop(entries.array(x), np.zeros((2, len(entries.every(x)[""]))))
+
+
 class Entries:
     def __init__(self, grouping: Grouping, values: Values) -> None:
         self.grouping, self.arrays, self.constants = grouping, grouping.arrays, float_values(values)
@@ -30,6 +44,14 @@ class Entries:
 
     def entry(self, symbol: sp.Symbol) -> Entry:
         return self.arrays.entries.get(symbol.name, Entry(symbol.name, (), ()))
+
+    def array(self, symbol: sp.Symbol) -> str:
+        return self.entry(symbol).array or ""
+
+    def every(self, x: sp.Symbol) -> Places:
+        """All the members of a compartment, in their order."""
+        places = self.support(sp.S.One, self.indices(x))
+        return chosen(places, np.argsort(self.flat(self.entry(x), places)))
 
     def indices(self, expression: sp.Expr) -> set[str]:
         """Those that it depends on, or has the marks of, outside its inner sums."""
@@ -122,24 +144,79 @@ class Entries:
             return self.flat(entry, places) + 1.0
         if entry.array not in self.values:
             name = self.arrays.spellings.get(entry.array, entry.array)
-            if canonical(entry.array) in self.arrays.compartments:
-                raise self.grouping.refusal(f"finding {name} without disease, which [disease_free] does not give,")
             raise ModelError(f"{name} has no value", key="values", remedy="Add it under [values].")
         return self.values[entry.array].at(self.flat(entry, places))
 
     def total(self, body: sp.Expr, outer: list[str], places: Places) -> np.ndarray:
         """The sum over the body's marks, at these places of its outer indices."""
+        found = np.zeros(len(places[""]))
+        for term, own in self._terms(body, outer):
+            found += self._gathered(self.evaluate(term, own), outer, own, places)
+        return found
+
+    def _terms(self, body: sp.Expr, outer: list[str]) -> Iterator[tuple[sp.Expr, Places]]:
+        return ((term, self.support(term, {*outer, *self.summed(term)})) for term in summands(body, self.grouping))
+
+    def _gathered(self, values: np.ndarray, outer: list[str], source: Places, target: Places) -> np.ndarray:
+        """For each target, the sum of the values whose places agree with it in the outer indices."""
         shape = [len(self.arrays.ranges[name]) for name in outer]
 
         def flat(of: Places) -> np.ndarray:
             return np.ravel_multi_index([of[x] - 1 for x in outer], shape) if outer else np.zeros(len(of[""]), int)
 
-        found = np.zeros(len(places[""]))
-        for term in summands(body, self.grouping):
-            own = self.support(term, {*outer, *self.summed(term)})
-            keys, which = np.unique(flat(own), return_inverse=True)
-            found += Array(np.bincount(which, self.evaluate(term, own), len(keys)), keys).at(flat(places))
-        return found
+        keys, which = np.unique(flat(source), return_inverse=True)
+        return Array(np.bincount(which, values, len(keys)), keys).at(flat(target))
+
+    def pull(self, expression: sp.Expr, places: Places, weights: np.ndarray, gradient: Gradient) -> None:
+        """Add the derivatives of the weighted sum of the expression at the places (reverse differentiation)."""
+        expression, parts = self.parts(expression)
+        values = {x: self.constants[x] for x in expression.free_symbols - parts.keys()}
+        values |= {x: self.part(part, places)[:, None] for x, part in parts.items()}
+        moving = {x: Dual(value, {x: 1.0}) for x, value in values.items()}
+        for x, slope in as_dual(compiled(expression).run(moving, STRICT_DUALS)[0]).slopes.items():
+            slope = np.broadcast_to(slope, (len(places[""]), 1))[:, 0]
+            self.push(parts.get(x, x), places, weights * [slope, abs(slope)], gradient)
+
+    def push(self, part: sp.Expr, places: Places, weights: np.ndarray, gradient: Gradient) -> None:
+        """The same for one parameter, array or sum."""
+        if isinstance(part, Total):
+            self.pull_total(part.args[0], sorted(self.indices(part)), places, weights, gradient)
+        elif part in self.constants:
+            gradient.add(part, weights.sum(axis=1, keepdims=True))
+        elif (given := self.values.get(self.array(part))) is not None:
+            count = len(given.values)
+            stored = given._replace(values=np.arange(1, count + 1)).at(self.flat(self.entry(part), places))
+            gradient.add(self.array(part), np.array([np.bincount(stored, row, count + 1)[1:] for row in weights]))
+
+    def pull_total(
+        self, body: sp.Expr, outer: list[str], places: Places, weights: np.ndarray, gradient: Gradient
+    ) -> None:
+        for term, own in self._terms(body, outer):
+            self.pull(term, own, np.array([self._gathered(row, outer, places, own) for row in weights]), gradient)
+
+
+class Rows:
+    """Some compartments with all their members, one after another in a vector."""
+
+    def __init__(self, entries: Entries, compartments: Iterable[sp.Symbol]) -> None:
+        self.entries, self.compartments, self.size = entries, tuple(compartments), 0
+        self._spans: dict[str, slice] = {}
+        for x in self.compartments:
+            start, self.size = self.size, self.size + math.prod(sizes(entries.entry(x).groups))
+            self._spans[entries.array(x)] = slice(start, self.size)
+
+    def holds(self, x: sp.Symbol) -> bool:
+        return self.entries.array(x) in self._spans
+
+    def span(self, x: sp.Symbol) -> slice:
+        return self._spans[self.entries.array(x)]
+
+    def of(self, x: sp.Symbol, places: Places) -> np.ndarray:
+        return self.span(x).start + self.entries.flat(self.entries.entry(x), places)
+
+    def names(self) -> list[str]:
+        members = self.entries.grouping.members
+        return [name for x in self.compartments for name in members(self.entries.array(x)) or [x.name]]
 
 
 def chosen(places: Places, kept: np.ndarray) -> Places:
