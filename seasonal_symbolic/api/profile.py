@@ -24,7 +24,7 @@ MAX_TIMES = 2000
 MAX_VALUES = 2_500_000
 """Times by compartments."""
 
-_SHOWN_ROWS, _SHOWN_COLUMNS = 25, 12
+_SHOWN_ROWS, _SHOWN_COLUMNS = 25, 6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,7 +71,7 @@ class Profile(Charted):
 
     def _leading(self) -> list[str]:
         """The columns that are shown: of a model with many members, those that have the largest sums."""
-        if len(self.values) <= _SHOWN_COLUMNS or self._quantity.model._draft.grouping is None:
+        if len(self.values) <= 2 * _SHOWN_COLUMNS or self._quantity.model._draft.grouping is None:
             return list(self.values)
         return sorted(self.values, key=lambda name: -self.values[name].sum())[:_SHOWN_COLUMNS]
 
