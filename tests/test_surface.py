@@ -55,7 +55,7 @@ ATTRIBUTES = {
     "api.approximate.Approximations": "approximations shortest value true_value left_out latex save",
     "api.limit.Limit": f"{FORMULA} order value digits error steps reduced",
     "api.critical.Critical": "parameter value digits requested rising",
-    "api.derive.Series": f"{FORMULA} order digits error compact steps pade sensitivity"
+    "api.series.Series": f"{FORMULA} order digits error compact steps pade sensitivity"
     " eigenfunction reproductive_value",
     "api.effect.Effect": "term sign certificate examples lower upper",
     "api.eigenfunction.Eigenfunction": f"{FORMULA} harmonic",

@@ -22,6 +22,7 @@ from seasonal_symbolic.solvers import choose
 
 DIGITS = 9
 AVERAGED, FROZEN_MEAN = "time-averaged model", "mean of the frozen-time values"
+_SERIES = "the series in the amplitude"
 _LABELS = {"mean": "about the mean", "fast": "fast seasons", "slow": "slow seasons"}
 _MOST_ELIMINATIONS, _MOST_DEGREES, _LAST_ADVISED = 3, 14, 40
 _ADVISED, _GAIN = 3, 0.9
@@ -35,6 +36,8 @@ class Choice:
     about: About | None
     order: int
     pade: tuple[int, int] | None = None
+    unpulsed: bool = False
+    """Whether pulses were removed first, so that order 0 is not the time-averaged model."""
 
     @property
     def is_misused(self) -> bool:
@@ -74,19 +77,24 @@ Family = Callable[[Problem, Values], Iterator[Candidate]]
 
 def families(problem: Problem, values: Values, order: int, words: Words | None = None) -> dict[str, Family]:
     """Each kind of approximation by name. Those of one kind share their work."""
-    found: dict[str, Family] = {"the series in the amplitude": partial(_in_amplitude, order)}
+    found: dict[str, Family] = {_SERIES: partial(_in_amplitude, order)}
     limits = [About(kind) for kind in _LABELS] + [About(ELIMINATE, names) for names in _short_lived(problem, values)]
     found |= {about.options: partial(_expanded, about, order, words) for about in limits}
     return found if problem.growth else found | {f"the {FROZEN_MEAN}": partial(_expanded, About(FROZEN), 0, words)}
 
 
-def candidates(kinds: dict[str, Family], problem: Problem, values: Values) -> tuple[list[Candidate], dict[str, str]]:
-    """Those that exist, and for each kind that has none or only some, why."""
+def candidates(
+    kinds: dict[str, Family], problem: Problem, values: Values, scaled: tuple[Problem, Values] | None = None
+) -> tuple[list[Candidate], dict[str, str]]:
+    """Those that exist, and for each kind that has none or only some, why.
+
+    `scaled` is the same problem with an amplitude, if this one has lost it.
+    """
     found: list[Candidate] = []
     lacking = {}
     for name, family in kinds.items():
         try:
-            for candidate in family(problem, values):
+            for candidate in family(*scaled) if scaled and name == _SERIES else family(problem, values):
                 found.append(candidate)
         except (ModelError, PrecisionError) as error:
             cause = getattr(error, "cause", str(error))
@@ -138,7 +146,7 @@ def _expanded(about: About, order: int, words: Words | None, problem: Problem, v
     whole = expand(about, problem, min(order, MAX_ORDERS[about.kind]), values, words)
     for k in range(about.kind == "fast", whole.reached + 1):
         if about.kind != "fast" or not whole.terms.is_zero[1 : k + 1].all():
-            yield Candidate(Choice(about, k), *whole.terms.total(k), whole.through(k))
+            yield Candidate(Choice(about, k, unpulsed=bool(problem.pulses)), *whole.terms.total(k), whole.through(k))
     if whole.shortfall:
         raise ModelError(f"it has no corrections, since {whole.shortfall}")
 
@@ -164,7 +172,7 @@ def advice(problem: Problem, values: Values, order: int) -> str:
         return ""
     try:
         true = float(choose.solve(problem, values, digits=DIGITS).value)
-        kinds = families(problem, values, 2) | {"the series in the amplitude": partial(_in_amplitude, order + 4)}
+        kinds = families(problem, values, 2) | {_SERIES: partial(_in_amplitude, order + 4)}
         found = candidates(kinds, problem, values)[0]
     except (ModelError, PrecisionError):
         return ""

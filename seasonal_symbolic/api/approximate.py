@@ -219,9 +219,9 @@ def approximate(
             raise ModelError(f"{cause}, so there is nothing to compare", remedy="`derive` gives its formula.")
         if vary is not None and plan(model, vary, None).count > MAX_POINTS:
             raise ModelError(f"there are more than {MAX_POINTS} points", key="vary", remedy="Take fewer.")
-        problem, values = quantity.checked()
-        true, kinds = true_value(quantity), families(problem, values, order, quantity.words)
-        found, lacking = candidates(kinds, problem, values)
+        problem, values = (plain := quantity.unscaled).checked()
+        true, kinds = true_value(plain), families(problem, values, order, plain.words)
+        found, lacking = candidates(kinds, problem, values, (quantity.problem, quantity.values))
         if not found:
             raise ModelError("no approximation applies to this model", remedy="`solve` gives the number.")
         truth = None if vary is None else sweep(model, vary, digits=_DIGITS, type=type, growth=growth)
@@ -280,7 +280,7 @@ def _formula(quantity: Quantity, found: Candidate) -> Derived | None:
     choice, problem = found.choice, quantity.problem
     with suppress(ModelError, PrecisionError):
         if found.expanded is not None:
-            result = of_expanded(quantity, found.expanded)
+            result = of_expanded(quantity.unscaled, found.expanded)
             return result if result._places is None else None
         is_small = problem.size + sum(len(term.stages) for term in problem.terms) <= _SMALL
         if choice.about is None and (is_small or not choice.pade):

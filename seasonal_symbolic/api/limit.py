@@ -121,7 +121,8 @@ class Limit(Derived):
         """The derivation: the linear system, the bookkeeping parameter, each order, and the result."""
         if self._places is not None:
             raise ModelError("there are no steps to show: the terms are decimals", key="steps", remedy="Leave it out.")
-        return _Steps(self._quantity, explanation.steps(self._expanded, self.printed, self._reduction()))
+        lead: list[Block] = [explanation.PULSES] * bool(self._quantity.problem.pulses)
+        return _Steps(self._quantity, lead + explanation.steps(self._expanded, self.printed, self._reduction()))
 
     def blocks(self) -> list[Block]:
         quantity = self._quantity
@@ -231,6 +232,7 @@ def default_order(about: About | None, in_amplitude: int = 2) -> int:
 
 
 def limit(quantity: Quantity, about: About, order: int, numeric: bool = False, digits: int = _DEFAULT_DIGITS) -> Limit:
+    quantity = quantity.unscaled
     values = quantity.values if numeric else quantity.model.values
     return of_expanded(quantity, expand(about, quantity.problem, order, values, quantity.words), numeric, digits)
 
@@ -260,6 +262,7 @@ def of_expanded(quantity: Quantity, expanded: Expanded, numeric: bool = False, d
         printed = replace(formula, name=name, conditions=tuple(dict.fromkeys((*conditions, *formula.conditions))))
     meaning = explanation.meaning(expanded, printed)
     meaning += f" The model has its own {quantity.symbol}, so this formula says {name}." * (name != quantity.symbol)
+    meaning += f" {explanation.PULSES}" * bool(quantity.problem.pulses)
     if len(blocks) > 1:
         meaning += (
             f" The model has separate chains of infection. This follows that of {', '.join(expanded.original.names)}, "

@@ -1,6 +1,6 @@
 """What the numeric functions share: which number of which model is meant, and how it is shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from seasonal_symbolic.analysis.question import Question
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.words import Words, long_levels
 from seasonal_symbolic.linearisation.linearise import linearise
+from seasonal_symbolic.model.curves import unscaled
 from seasonal_symbolic.model.kinds import Cycle, Equations, Steps
 from seasonal_symbolic.model.model import words
 from seasonal_symbolic.numerics.precision import DOUBLE_DIGITS, check_digits, decimal
@@ -34,6 +35,11 @@ class Quantity(Question):
         levels = long_levels(free)
         meanings = {x: f"{x} without disease" for x in levels}
         return Words({**own.values, **levels}, meanings, own.decimals)
+
+    @cached_property
+    def unscaled(self) -> "Quantity":
+        """The same with its tables as they were given, for a formula that needs no amplitude."""
+        return self if (model := unscaled(self.model)) is self.model else replace(self, model=model)
 
     @property
     def symbol(self) -> str:

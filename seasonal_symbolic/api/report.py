@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seasonal_symbolic.api.approximate import approximate
-from seasonal_symbolic.api.derive import Series, derive
+from seasonal_symbolic.api.derive import derive
 from seasonal_symbolic.api.effect import seasonal_effect
 from seasonal_symbolic.api.limit import Limit
 from seasonal_symbolic.api.linearise import linearise
 from seasonal_symbolic.api.quantity import Quantity, sought
 from seasonal_symbolic.api.repeats import Said
 from seasonal_symbolic.api.sensitivity import sensitivity
+from seasonal_symbolic.api.series import Series
 from seasonal_symbolic.api.solve import solve
 from seasonal_symbolic.api.sweep import sweep
 from seasonal_symbolic.api.verify import verify

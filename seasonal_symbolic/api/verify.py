@@ -6,9 +6,10 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
-from seasonal_symbolic.api.derive import Series, derive
+from seasonal_symbolic.api.derive import derive
 from seasonal_symbolic.api.limit import Limit, about_of, default_order, limit
 from seasonal_symbolic.api.quantity import AVERAGED, Quantity, shortfall, shown, sought
+from seasonal_symbolic.api.series import Series
 from seasonal_symbolic.checks.check import Check
 from seasonal_symbolic.checks.discrete import check_steps
 from seasonal_symbolic.checks.formula import Comparison, compare

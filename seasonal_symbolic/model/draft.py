@@ -25,7 +25,7 @@ from seasonal_symbolic.model.kinds import Equations, Steps, Structure
 from seasonal_symbolic.output.arrange import short_decimal
 from seasonal_symbolic.tables.source import Data, check_same_labels, labels
 
-_DECIMAL = re.compile(r"(?<![\w.])[0-9]{1,15}\.[0-9]{1,15}(?![0-9.]|[eE][-+]?[0-9])")
+_DECIMAL = re.compile(r"(?<![\w.])[0-9]{1,15}(?:(?:\.[0-9]{1,15})?[eE]-0?[1-8]|\.[0-9]{1,15})(?![0-9.]|[eE][-+]?[0-9])")
 _AMPLITUDES = ("epsilon", "eps")
 
 
@@ -155,7 +155,7 @@ def _decimals(specification: Mapping[str, Any]) -> dict[sp.Rational, str]:
         if isinstance(part := stack.pop(), Mapping | list | tuple):
             stack += part.values() if isinstance(part, Mapping) else part
         elif isinstance(part, str | float | Decimal):
-            found |= {sp.Rational(text): text for text in _DECIMAL.findall(str(part))}
+            found |= {sp.Rational(text): f"{Decimal(text):f}" for text in _DECIMAL.findall(str(part))}
     return {number: text for number, text in found.items() if number.q > 1 and not short_decimal(number)}
 
 

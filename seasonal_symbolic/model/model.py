@@ -12,7 +12,7 @@ from seasonal_symbolic.language import keys
 from seasonal_symbolic.language.functions import PERIOD
 from seasonal_symbolic.language.indices import split
 from seasonal_symbolic.language.names import canonical, suggestion
-from seasonal_symbolic.language.nodes import AGE, LOCAL, TIME, Tabulated
+from seasonal_symbolic.language.nodes import AGE, TIME
 from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.model import draft, lines, periods, structure
 from seasonal_symbolic.model.frozen import Frozen
@@ -21,12 +21,9 @@ from seasonal_symbolic.model.shown import model_blocks
 from seasonal_symbolic.model.values import assumed, missing, resolve
 from seasonal_symbolic.output.display import Displayed
 from seasonal_symbolic.output.document import Block
-from seasonal_symbolic.output.worded import free_name
 from seasonal_symbolic.tables.reading import Reading, read_season
 from seasonal_symbolic.tables.source import Data, check_one_season
 
-Means = dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]
-"""The name of each mean, with its table and its value."""
 Table = Mapping[Any, Any]
 """Names, as text or SymPy symbols, and for each a text, a number or a SymPy expression."""
 
@@ -321,54 +318,6 @@ def _words(base: draft.Draft, rules: tuple[Mapping[sp.Basic, sp.Basic], ...]) ->
         variables = [variable for variable in (TIME, AGE) if value.has(variable)]
         found[sp.Function(name, real=True)(*variables) if variables else sp.Symbol(name, real=True)] = value
     return Words(found, decimals=base.decimals)
-
-
-def with_named_means(model: Model) -> tuple[Model, Means]:
-    """The model with a parameter for the mean of each table that the amplitude scales, and for each wave of a fit."""
-    if not model._draft.scales_data:
-        return model, {}
-    retuned, curves, *later = model._rules
-    curves, means = dict(curves), {}
-
-    def named(key: str, suffix: str, weighted: sp.Expr, value: sp.Expr) -> sp.Symbol:
-        stem, bracket, slots = key.partition("[")
-        name = free_name(every_name(model), f"{stem}_{suffix}", f"{stem}_{'mean' if suffix == '0' else 'fit' + suffix}")
-        symbol = assumed(sp.Symbol(name + bracket + slots), value, signed=suffix != "0")
-        means[symbol] = weighted.xreplace({PERIOD: model.period}), value
-        return symbol
-
-    for key, reading in model.data.items():
-        table = reading._function
-        mean = named(key, "0", table, reading.mean)
-        swing = table - mean
-        if waves := _fitted_waves(table):
-            swing = sp.Add(*(named(key, suffix, 2 * table * wave, size) * wave for suffix, wave, size in waves))
-        for node in (draft.placeholder(key), *draft.uses(model._draft.structure, key)):
-            curves[node] = (mean + model.amplitude * swing).xreplace({TIME: node.args[1]})
-    rules = (retuned, Frozen(curves), *later)
-    values = Frozen({**model.values, **{mean: value for mean, (_, value) in means.items()}})
-    built, parameters = _finished(model._draft.structure, rules)[0], (*model.parameters, *means)
-    return replace(model, structure=built, values=values, parameters=parameters, _rules=rules), means
-
-
-def _fitted_waves(table: sp.Expr) -> list[tuple[str, sp.Expr, sp.Expr]]:
-    """Of a curve that is a sum of sines and cosines: a suffix such as cos1, the wave and its size, for each."""
-    if not isinstance(table, Tabulated) or len(table.pieces.parts) > 1:
-        return []
-    sizes = table.pieces.parts[0].as_coefficients_dict()
-    if not all(wave == 1 or isinstance(wave, sp.sin | sp.cos) for wave in sizes):
-        return []
-    clock = {LOCAL: TIME / table.args[2]}
-    return [
-        (f"{wave.func.__name__}{wave.args[0] / (2 * sp.pi * LOCAL)}", wave.xreplace(clock), size)
-        for wave, size in sizes.items()
-        if wave != 1
-    ]
-
-
-def sinusoidal(model: Model) -> Model:
-    """The model with each of its data functions cut down to its mean and first harmonic."""
-    return _assemble(replace(model._draft, sinusoids=True), model._written, model.name, model.source)
 
 
 def _assemble(base: draft.Draft, written: Mapping[sp.Symbol, sp.Expr], name: str, source: str | None) -> Model:

@@ -10,6 +10,7 @@ from seasonal_symbolic.language import keys, reading
 from seasonal_symbolic.language.indices import split
 from seasonal_symbolic.language.names import canonical, listed
 from seasonal_symbolic.language.nodes import TIME
+from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.model import draft
 from seasonal_symbolic.model.structure import differentiated
 from seasonal_symbolic.output.document import Block, Equation
@@ -28,7 +29,9 @@ class Written:
 
     def read(self, given: Any, names: tuple[str, ...]) -> sp.Expr:
         bound = {canonical(name): TIME if name == "t" else sp.Symbol(name, real=True) for name in names}
-        return reading.expression(given, replace(self.scope, bound=bound))
+        return Words(decimals=self.model._draft.decimals).folded(
+            reading.expression(given, replace(self.scope, bound=bound))
+        )
 
     def name(self, key: Any) -> tuple[sp.Symbol, tuple[str, ...]]:
         """That of a key, and its indices."""

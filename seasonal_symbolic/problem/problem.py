@@ -110,6 +110,13 @@ class Problem:
         return tuple(dict.fromkeys(term.pulse for term in self.terms if term.pulse is not None))
 
     @property
+    def pulses_scale(self) -> bool:
+        """Whether each pulse only multiplies compartments by constants, beside no delay that varies."""
+        varying = (TIME, *(self.state.derivatives if self.state else ()))
+        scales = (t.row == t.column and not t.coefficient.has(*varying) for t in self.moves if t.pulse is not None)
+        return all(scales) and all(t.pulse is None for t in self.gains) and not any(x.has(TIME) for x in self.lags)
+
+    @property
     def lags(self) -> tuple[sp.Expr, ...]:
         return tuple(dict.fromkeys(term.lag for term in self.terms if term.lag is not None))
 

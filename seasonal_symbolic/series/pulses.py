@@ -60,9 +60,9 @@ def _is_scalar(block: Problem) -> bool:
 
 def _answer(block: Problem, values: Values) -> sp.Expr:
     gain, move = (_mean(sp.Add(*(t.coefficient for t in ts if t.pulse is None))) for ts in (block.gains, block.moves))
-    new, change = _by_pulse(block.gains), _by_pulse(block.moves)
+    new, change = by_pulse(block.gains), by_pulse(block.moves)
     kept = {pulse: 1 + change.get(pulse, sp.S.Zero) for pulse in (*change, *new)}
-    _assume_apart(kept, values)
+    assume_apart(kept, values)
     if not block.growth and new:
         if len(new) > 1 or gain != 0:
             raise NoClosedForm
@@ -76,7 +76,7 @@ def _answer(block: Problem, values: Values) -> sp.Expr:
     return gain + move if block.growth else gain / -move
 
 
-def _assume_apart(pulses: Iterable[Impulse], values: Values) -> None:
+def assume_apart(pulses: Iterable[Impulse], values: Values) -> None:
     """Two entries that act together would be one factor."""
     for first, second in combinations(pulses, 2):
         if sign_of(apart := separation(first, second), values) == 0:
@@ -84,7 +84,7 @@ def _assume_apart(pulses: Iterable[Impulse], values: Values) -> None:
         assume(apart, Choice.PULSE)
 
 
-def _by_pulse(terms: tuple[Term, ...]) -> dict[Impulse, sp.Expr]:
+def by_pulse(terms: tuple[Term, ...]) -> dict[Impulse, sp.Expr]:
     found: dict[Impulse, sp.Expr] = {}
     for term in terms:
         if term.pulse is not None:

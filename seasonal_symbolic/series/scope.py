@@ -58,7 +58,9 @@ def pulsed_refusal(problem: Problem) -> NoSeries:
     if not problem.lags:
         cause += f". {name} the spectral radius of Y(T), where Y(0) is the identity and Y' = (F{divided} - V) Y"
         cause += f" between the pulses, and Y becomes (J + N{divided}) Y at each" * bool(problem.pulses)
-    return no_series(cause, "`show` gives the matrices." + _WITHOUT_AMPLITUDE * (not problem.pulses))
+    return no_series(
+        cause, "`show` gives the matrices." + _WITHOUT_AMPLITUDE * (not problem.pulses or problem.pulses_scale)
+    )
 
 
 def require_series(block: Problem) -> None:

@@ -9,6 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import seasonal_symbolic as ss
+from seasonal_symbolic.problem.reduce import reduce
+from seasonal_symbolic.series.expansions.pulses import without_pulses
+from seasonal_symbolic.solvers import choose
 
 SIR = {"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (g + mu)*I"}
 WAVE = {"beta": "b*(1 + epsilon*cos(2*pi*t))"}
@@ -22,6 +25,33 @@ def sir(pulses, equations=SIR, **values):
 
 def worms(pulses, **options):
     return ss.Model.equations(WORMS, infected=["H", "V"], pulses=pulses, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"growth": True}, {"type": "H"}])
+def test_removing_pulses_that_scale_changes_no_answer(options):
+    pulses = [{"at": [0.2, 0.7], "after": {"H": "H/3"}}, {"at": 0.7, "after": {"V": "1.5*V"}}]
+    delayed = ss.Model.equations(WORMS | {"H": "2*V(t - 0.1)*(1 - H) - H/4"}, infected="H, V", pulses=pulses)
+    for model in (worms(pulses), delayed):
+        plain = without_pulses(reduce(model, **options), model.values)
+        found = choose.solve(plain, model.values, digits=8).value
+        assert not plain.pulses and float(found) == pytest.approx(float(ss.solve(model, digits=8, **options).value))
+
+
+def test_pulses_that_scale_have_expansions():
+    treated = worms([{"at": 0.6, "after": {"H": "(1 - p)*H"}}], values={"p": 0.5})
+    found = ss.approximate(treated)
+    averaged = [each for each in found.approximations if each.label == "time-averaged model"]
+    assert [each.options for each in averaged] == [None]
+    assert averaged[0].value == pytest.approx(float(ss.solve(treated).averaged), rel=1e-8)
+    second = ss.derive(treated, about="mean")
+    assert abs(second.error) < 0.003 < abs(ss.derive(treated, about="mean", order=0).error)
+    assert second.lambdify("numpy")(p=0.2) == pytest.approx(ss.solve(treated.with_values(p=0.2)).value, rel=0.003)
+
+
+@pytest.mark.parametrize("pulse", [{"after": {"H": "H + V/2"}}, {"new": {"H": "H"}}, {"after": {"V": "0"}}])
+def test_other_pulses_on_the_infected_have_no_expansion(pulse):
+    with pytest.raises(ss.ModelError, match="pulse"):
+        ss.derive(worms([{"at": 0.5, **pulse}]), about="mean")
 
 
 def herd(date=0.3):

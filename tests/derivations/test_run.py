@@ -19,6 +19,7 @@ from derivations.paper2012 import plague
 
 ROOT = Path(__file__).parents[2]
 SLIPS = {"2007-birth-death": 1, "2007-series": 1, "2009-final-size": 2, "2012-kermack-mckendrick": 9}
+LONGEST = ("2006-leishmaniasis", "2009-start-date", "2009-threshold", "2012-plague")
 STAND_INS = ("2006-leishmaniasis", "2012-plague")
 
 
@@ -33,7 +34,9 @@ def compile_without_overfull_lines(file):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SCRIPTS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.longest] * (name in LONGEST)) for name in SCRIPTS]
+)
 def test_derivation_holds_and_compiles(name, tmp_path):
     assert main([name, "--out", str(tmp_path)]) == 0
     text = (file := tmp_path / f"{name}.tex").read_text().replace("{}", "")

@@ -103,7 +103,7 @@ def grouped(chance, folder):
         definitions={"f[i](t)": named},
         values={"C[i, j]": matrix if chance.random() < 0.3 else 1, "g[i]": [1] * count},
     )
-    return str(model), count > 2 and network(model, model._draft.grouping, None, False)
+    return str(model), count > 2 and network(model, None, False)
 
 
 def table(chance, folder):

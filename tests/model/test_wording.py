@@ -11,7 +11,7 @@ WARMTH = [17.3, 19, 27.1, 31, 26, 18]
 def thermal(equation="bites*I*(1 - I) - I", **data):
     definitions = {
         "briere(T, k, low, high)": "ifelse(low < T < high, k*T*(T - low)*sqrt(high - T), 0)",
-        "bites": "briere(T, 0.003, 13.35, 40.08)",
+        "bites": "briere(T, 2.5e-3, 13.35, 40.08)",
     }
     table = {"T": ss.Data(WARMTH, **data)}
     return ss.Model.equations({"I": equation}, infected="I", definitions=definitions, data=table, period=1)
@@ -19,8 +19,14 @@ def thermal(equation="bites*I*(1 - I) - I", **data):
 
 def test_a_table_is_not_split_and_a_function_keeps_its_name():
     shown = repr(ss.solve(thermal(), digits=4))
-    assert "bites(t) = briere(T, 0.003, 13.35, 40.08)" in shown and "epsilon" not in shown
+    assert "bites(t) = briere(T, 0.0025, 13.35, 40.08)" in shown and "epsilon" not in shown
     assert "epsilon" in repr(ss.solve(thermal("T*I*(1 - I) - I").with_values(epsilon=0.5), digits=4))
+
+
+def test_a_formula_that_needs_no_amplitude_has_none():
+    slow = ss.derive(thermal(), about="slow", order=0)
+    assert "epsilon" not in repr(slow) + repr(ss.approximate(thermal()).shortest.formula.definitions)
+    assert "epsilon" in repr(ss.derive(thermal().with_values(epsilon=0.5), about="slow", order=0))
 
 
 def test_a_long_condition_breaks_in_latex():

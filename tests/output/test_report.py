@@ -84,7 +84,7 @@ def test_a_model_without_values_keeps_its_formulas(compiled):
     assert (
         list(report.left_out) == ["Value", "Approximations", "Verification", "Sensitivity", "Figure"] and report.passed
     )
-    assert len(report.warnings) == 5 and "Overfull" not in compiled(report)
+    assert len(report.warnings) == 1 and "Overfull" not in compiled(report)
 
 
 def test_a_failed_check_fails_the_report(monkeypatch):

@@ -210,7 +210,7 @@ def test_elimination_gives_the_nonlinear_equations_and_solves_what_is_left():
         (HOSTS, {"about": "mean", "form": "real"}, "one form only"),
         (HOSTS, {"eliminate": "W"}, "not an infected compartment"),
         (HOSTS, {"eliminate": "H,V"}, "no chain of infection"),
-        (HOSTS, {}, "--about mean, fast or slow"),
+        (HOSTS, {}, "--about, which needs no amplitude"),
         (ss.load("two_seasons"), {"about": "fast"}, "discrete time"),
         (ss.load("fixed_period"), {"about": "fast"}, "no differential equations"),
         (ss.load("two_stage"), {"eliminate": "cycle"}, "no differential equations"),

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import seasonal_symbolic as ss
 from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.model.model import sinusoidal
+from seasonal_symbolic.model.curves import sinusoidal
 from seasonal_symbolic.numerics.program import Program
 
 COUNTS = [0, 0, 0, 0, 0, 12.5, 48.25, 95, 120.5, 60.75, 8, 0]

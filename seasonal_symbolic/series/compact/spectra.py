@@ -9,7 +9,7 @@ from flint import acb
 from seasonal_symbolic.language.compact import Harmonic
 from seasonal_symbolic.language.formula import Formula
 from seasonal_symbolic.language.nodes import TIME, Tabulated
-from seasonal_symbolic.model.model import Means
+from seasonal_symbolic.model.curves import Means
 from seasonal_symbolic.model.values import missing
 from seasonal_symbolic.numerics.evaluate import Values
 from seasonal_symbolic.numerics.precision import decimal, working

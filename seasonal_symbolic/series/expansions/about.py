@@ -26,6 +26,7 @@ from seasonal_symbolic.series.expansions import eliminate, fast, mean, slow
 from seasonal_symbolic.series.expansions.evaluation import NotSmooth, evaluate, has_jumps
 from seasonal_symbolic.series.expansions.grids import Terms
 from seasonal_symbolic.series.expansions.page import Page
+from seasonal_symbolic.series.expansions.pulses import without_pulses
 from seasonal_symbolic.series.formula import parameters
 from seasonal_symbolic.series.scope import is_discrete
 from seasonal_symbolic.stages.transforms import abscissa
@@ -40,8 +41,9 @@ _MOST_UNFOLDED = 8
 _MOST_IN_SCALARS, _PRICE_OF_MATRICES = 12, 1.5
 _ACTIONS = (Action.INSTANT, Action.CONVOLUTION)
 _FURTHER_ACTIONS = {
-    "mean": (Action.DELAY,),
-    "slow": (Action.DELAY, Action.SEASONAL_DELAY),
+    "mean": (Action.DELAY, Action.JUMP),
+    "fast": (Action.JUMP,),
+    "slow": (Action.DELAY, Action.SEASONAL_DELAY, Action.JUMP),
     FROZEN: (Action.DELAY, Action.SEASONAL_DELAY),
 }
 
@@ -265,7 +267,15 @@ def expand(about: About, problem: Problem, order: int, values: Values, words: Wo
 
 
 def blocks_of(problem: Problem, values: Values) -> tuple[list[Problem], tuple[Condition, ...]]:
-    """The irreducible blocks, and the conditions under which they are: a value of 0 may cut a block apart."""
+    """The irreducible blocks, and the conditions under which they are: a value of 0 may cut a block apart.
+
+    Pulses on the infected are removed first.
+    """
+    try:
+        problem = without_pulses(problem, values) if problem.pulses else problem
+    except NoClosedForm:
+        cause = "there is no expansion: a pulse empties a compartment, or two fall on one date"
+        raise ModelError(cause, key="about", remedy="`solve` gives the number.") from None
     blocks = problem.blocks()
     left = at_values(problem, values) if parameters(problem) <= values.keys() else problem
     if [block.names for block in left.blocks()] == [block.names for block in blocks]:
@@ -278,8 +288,9 @@ def blocks_of(problem: Problem, values: Values) -> tuple[list[Problem], tuple[Co
 def _require(about: About, problem: Problem, order: int) -> None:
     if problem.terms and is_discrete(problem) and problem.period is None:
         raise about.refusal("the model is in discrete time", "`solve` gives the number.")
-    if problem.pulses:
-        raise about.refusal(f"the model has {Action.JUMP.value}", "`solve` gives the number.")
+    if problem.pulses and not problem.pulses_scale:
+        cause = "a pulse does more to the infected than multiply them by a constant"
+        raise about.refusal(cause, "`solve` gives the number.")
     taken = (*_ACTIONS, *_FURTHER_ACTIONS.get(about.kind, ()))
     if foreign := [term.action for term in problem.terms if term.action not in taken]:
         raise about.refusal(f"the model has {foreign[0].value}")

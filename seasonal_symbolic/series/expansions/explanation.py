@@ -23,6 +23,10 @@ _RESULTS = {
     "slow": "the expansion for seasons that are slow beside the infection",
     FROZEN: "the mean of the values that the model would have if the season stood still, which is no threshold",
 }
+PULSES = (
+    "The pulses on the infected were first removed, which changes no answer: a compartment that is multiplied by J at "
+    "the date d is counted with the factor J^mod((t - d)/period, 1), and its rate gains log(J)/period."
+)
 _NOTATION = {
     periodic.mean: "A mean is over one period.",
     periodic.primitive: "A primitive is the periodic integral, with mean 0, of a function less its mean.",

@@ -35,6 +35,7 @@ class Page:
                 for name, value in words.values.items()
                 if not value.has(AGE)
             },
+            meanings={**words.meanings, **{of_time(name.name): text for name, text in words.meanings.items()}},
         )
         self.names = glossary(block, Words())
         self.unknown = self.names.letter("R", "X", "Y", positive=True)
