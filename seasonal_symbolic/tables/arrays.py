@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -105,6 +106,8 @@ def _from_file(keys: Mapping[str, Any], name: str, indices: Sequence[str], shape
     try:
         sheet = read_sheet(path, sheet=keys.get("sheet"), encoding=keys.get("encoding"))
         rows = [Row(row.number, _without_trail(row.cells)) for row in sheet.rows if not row.is_comment]
+        if any(len(row.cells) > 1 for row in rows):
+            rows = list(dropwhile(_is_title, rows))
         if not rows:
             raise ModelError("the table is empty", remedy="Check the file.")
         reader = _Reader(sheet._replace(rows=rows), keys, indices, shape)
@@ -114,6 +117,10 @@ def _from_file(keys: Mapping[str, Any], name: str, indices: Sequence[str], shape
         raise
     account = f"{name}[{', '.join(indices)}] is read from {quoted(path.name, 100)[1:-1]}: {found.account}."
     return found._replace(account=account)
+
+
+def _is_title(row: Row) -> bool:
+    return len(row.cells) == 1 and not is_number(row.cells[0])
 
 
 def _without_trail(cells: tuple[str, ...]) -> tuple[str, ...]:
@@ -161,6 +168,8 @@ class _Reader(NamedTuple):
 
     def value_column(self, taken: Sequence[int]) -> int:
         free = [k for k in range(len(self.sheet.rows[-1].cells)) if k not in taken]
+        if len(free) > 1:  # Columns of notes hold no number.
+            free = [k for k in free if any(is_number(row.cell(k)) for row in self.sheet.rows)]
         if "value" not in self.keys and len(free) != 1:
             raise ModelError("it is not clear which column holds the values", remedy='Name it: value = "...".')
         return self.column("value") if "value" in self.keys else free[0]
@@ -175,6 +184,8 @@ class _Reader(NamedTuple):
         value, first = self.value_column(columns), self.sheet.rows[0]
         by_place = all(isinstance(self.keys[index], int) for index in self.indices)
         rows = self.sheet.rows[0 if by_place and is_number(first.cell(value)) else 1 :]
+        if not rows:
+            raise ModelError("the list has a header and no entries", remedy="Check the file.")
         places = [
             [_place(row.cell(column), group, f" in row {row.number}") for row in rows]
             for column, group in zip(columns, self.shape, strict=True)
@@ -199,12 +210,14 @@ class _Reader(NamedTuple):
             width = max(len(row.cells) for row in rows)  # The members run along a row.
             rows = [Row(rows[-1].number, tuple(row.cell(k) for row in rows)) for k in range(width)]
         bare = max(len(row.cells) for row in rows) == 1
-        column = 0 if bare else self._replace(sheet=self.sheet._replace(rows=rows)).value_column([0])
-        rows = rows[not is_number(rows[0].cell(column)) and (bare or not group.labelled(rows[0].cell(0))) :]
+        columns = ([row.cell(k) for row in rows[-len(group) :]] for k in range(len(rows[-1].cells)))
+        names = next((k for k, cells in enumerate(columns) if _names_all(cells, group) and not is_number(cells[0])), 0)
+        column = 0 if bare else self._replace(sheet=self.sheet._replace(rows=rows)).value_column([names])
+        rows = rows[not is_number(rows[0].cell(column)) and (bare or not group.labelled(rows[0].cell(names))) :]
         values = self.numbers(rows, [column])
         if bare:
             return Array(np.array(_flattened(values, "values", self.shape), object), None, "in the members' order")
-        order = np.argsort(_matched([row.cell(0) for row in rows], group))
+        order = np.argsort(_matched([row.cell(names) for row in rows], group))
         return Array(values[order], None, "each value by its label")
 
     def matrix(self) -> Array:

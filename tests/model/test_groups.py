@@ -287,6 +287,7 @@ def test_a_season_for_each_member(tmp_path):
     ("text", "keys"),
     [
         ("30,8,4\n6,20,5\n0,5,12", {}),
+        ("Daily contacts\n\n30,8,4\n6,20,5\n0,5,12", {}),
         (",OLD,young,adult\nadult,5,6,20\nold,12,0,5\nYoung,4,30,8", {}),
         ("old young adult\nadult 5 6 20\nold 12 0 5\nyoung 4 30 8", {}),
         ("old;young;adult\n12,0;0;5\n4;30;8\n5;6;20", {}),
@@ -297,7 +298,9 @@ def test_a_season_for_each_member(tmp_path):
         ),
     ],
 )
-@pytest.mark.parametrize("sizes", ["2\n6\n3", "age,n\nold,3\nyoung,2\nadult,6", "old,adult,young\n3,6,2", "2,6,3"])
+@pytest.mark.parametrize(
+    "sizes", ["2\n6\n3", "n,age,note\n3,old,\n2,young,x\n6,adult,y", "old,adult,young\n3,6,2", "2,6,3"]
+)
 def test_files(tmp_path, text, keys, sizes):
     (tmp_path / "c.csv").write_text(text)
     (tmp_path / "n.csv").write_text(sizes)
@@ -316,6 +319,7 @@ def test_files(tmp_path, text, keys, sizes):
         ("1,2\n3,4", {}, "2 rows of 2"),
         (",young,adult,elder\nyoung,1,2,3\nadult,1,2,3\nold,1,2,3", {}, '"elder" is not one of the 3 members'),
         ("a,b,n\nold,old,1\nold,old,2", {"i": "a", "j": "b"}, "row 3 repeats"),
+        ("a,b,n", {"i": "a", "j": "b"}, "no entries"),
         ("a,b,n\nold,old,1", {"i": "a", "j": "c"}, 'no columns are named "c"'),
         ("1,2,3\n4,,6\n7,8,9", {}, "row 2 is not a number"),
     ],
