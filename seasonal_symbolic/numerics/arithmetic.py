@@ -251,10 +251,16 @@ def _elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arguments: np.frompyfunc(function, len(arguments), 1)(*arguments) if arguments else function()
 
 
-BALL_ARRAYS: Operations = {
+EACH_BALL: Operations = {
     name: function if name in ("Add", "Mul", "rational", "whole_power") else _elementwise(function)
-    for name, function in (BALLS | {"Pow": _ball_root}).items()
-} | {**_BRANCHES, "IfElse": _choice_by_panel(_elementwise(_ball_choice))}
+    for name, function in BALLS.items()
+}
+"""`BALLS`, for each element of arrays."""
+BALL_ARRAYS: Operations = EACH_BALL | {
+    **_BRANCHES,
+    "Pow": _elementwise(_ball_root),
+    "IfElse": _choice_by_panel(_elementwise(_ball_choice)),
+}
 """As `ON_PANELS`, for arrays of balls."""
 
 SCALARS: dict[str, Callable[[Any], float]] = {

@@ -18,7 +18,7 @@ from seasonal_symbolic.errors import ModelError
 from seasonal_symbolic.language.durations import Density, Survival, explicit
 from seasonal_symbolic.language.nodes import LOCAL, Equilibrium, IfElse, LargestRoot, Pieces, Tabulated, Window
 from seasonal_symbolic.numerics import limits
-from seasonal_symbolic.numerics.arithmetic import BALLS, FLOATS, SCALARS, Operations, centre
+from seasonal_symbolic.numerics.arithmetic import BALLS, EACH_BALL, FLOATS, SCALARS, Operations, centre
 from seasonal_symbolic.numerics.integrals import integrate
 from seasonal_symbolic.numerics.precision import to_arb, to_rational, working
 from seasonal_symbolic.numerics.roots import falling_root, largest_real_root, system_root
@@ -265,7 +265,14 @@ class _Limit:
             return integrate(compiled, body, variable, low, high, environment)
         term = _function(body, variable, environment)
         if high == sp.oo:
-            exact = _function(body, variable, {symbol: ball.mid() for symbol, ball in environment.items()})
+            middles, program = {symbol: ball.mid() for symbol, ball in environment.items()}, Program([body])
+
+            def exact(indices: list[arb]) -> Any:
+                if any(step.operation not in (*EACH_BALL, "symbol") for _, step in program._needed):
+                    return [program.balls({**middles, variable: index})[0] for index in indices]
+                found = program.run({**middles, variable: np.array(indices, object)}, EACH_BALL)[0]
+                return np.broadcast_to(found, len(indices))
+
             spread = sum((term(arb(index)) for index in range(int(low), int(low) + 50)), arb(0)).rad()
             return limits.infinite_sum(exact, int(low)) + arb(0, 4 * spread)
         return sum((term(arb(index)) for index in range(int(low), int(high) + 1)), arb(0))

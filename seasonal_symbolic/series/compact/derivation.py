@@ -97,7 +97,7 @@ def shortest(
     found: list[Compact] = []
 
     def attempt(kind: System) -> None:
-        for most in unnamed if 2 < order <= _LAST_ORDER_COMPARED else unnamed[:1]:
+        for most in unnamed if 2 < order <= _LAST_ORDER_COMPARED and not block.state else unnamed[:1]:
             for named_state in (False, True) if block.state and order else (bool(block.state),):
                 names = glossary(problem, words)
                 own, known = _with_named_state(block, names, values) if named_state else (block, values)
