@@ -41,7 +41,9 @@ class Said:
 
     def _unsaid(self, block: Block, heading: str) -> Block | None:
         if isinstance(block, Equation):
-            return block if self._is_new(block.left, block.right) else None
+            # Two pulses may have the same matrices, and each has a sentence that leads to them.
+            stays = isinstance(block.right, sp.MatrixBase) and self.quantity.problem.pulses
+            return block if self._is_new(block.left, block.right) or stays else None
         if isinstance(block, Formula):
             if heading == "Series" and ("result", block.name) in self._equations and _is_compact(block):
                 return None

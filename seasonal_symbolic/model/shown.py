@@ -1,12 +1,15 @@
 """A model as it was read, with its definitions by name."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from seasonal_symbolic.errors import ModelError, PrecisionError
+from seasonal_symbolic.language.functions import at_time
 from seasonal_symbolic.language.names import listed
 from seasonal_symbolic.language.nodes import AGE, TIME, as_written
+from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.model.kinds import Cycle, Equations, Kernel, Pulse, Steps, Structure
 from seasonal_symbolic.model.written import Written
 from seasonal_symbolic.numerics.evaluate import numbers
@@ -41,7 +44,7 @@ def statement(model: "Model") -> list[Block]:
     if model._draft.by_name is not None and isinstance(structure, Equations):
         blocks = Written(model).blocks()
     else:
-        blocks = worded(_structure(structure, model._draft.scope.names), words)
+        blocks = worded(_structure(structure, model._draft.scope.names), with_earlier(words, structure))
     return [
         *blocks,
         *(grouping.accounts if grouping else ()),
@@ -50,6 +53,15 @@ def statement(model: "Model") -> list[Block]:
         *[scaling] * model._draft.scales_data,
         *_values(model),
     ]
+
+
+def with_earlier(words: Words, structure: Structure) -> Words:
+    """The words, and each season's name at the earlier times that the equations read."""
+    if not isinstance(structure, Equations):
+        return words
+    times = dict.fromkeys(TIME - node.lag for node in structure.delayed if not node.lag.has(TIME))
+    seasons = {x: value for x, value in words.values.items() if x.args and not value.has(*structure.derivatives)}
+    return replace(words, earlier={x.func(t): at_time(value, t) for x, value in seasons.items() for t in times})
 
 
 def model_json(model: "Model") -> dict[str, object]:

@@ -6,12 +6,10 @@ from typing import Any
 
 import sympy as sp
 
-from seasonal_symbolic.language.functions import at_time
 from seasonal_symbolic.language.indices import split
-from seasonal_symbolic.language.nodes import TIME
-from seasonal_symbolic.language.words import Words
 from seasonal_symbolic.model.kinds import Equations
 from seasonal_symbolic.model.model import Model, words
+from seasonal_symbolic.model.shown import with_earlier
 from seasonal_symbolic.model.written import Written
 from seasonal_symbolic.output.document import Block, Equation, Table
 from seasonal_symbolic.output.worded import WHERE, worded
@@ -25,7 +23,7 @@ def in_own_words(blocks: Iterable[Block], model: Model) -> list[Block]:
         rule = {model.amplitude: sp.S.One}
         own = replace(own, values={name: value.xreplace(rule) for name, value in own.values.items()})
         blocks = [_replaced(block, rule) for block in blocks]
-    found = worded(blocks, replace(own, earlier=_earlier(own, model)))
+    found = worded(blocks, with_earlier(own, model.structure))
     has_functions = model._draft.by_name is not None and isinstance(model.structure, Equations)
     return _as_written(found, Written(model)) if has_functions and WHERE in _sentences(found) else found
 
@@ -37,14 +35,6 @@ def _replaced(block: Block, rule: dict) -> Block:
     if isinstance(block, Table):
         return replace(block, rows=[list(map(cell, row)) for row in block.rows])
     return replace(block, right=cell(block.right)) if isinstance(block, Equation) else block
-
-
-def _earlier(own: Words, model: Model) -> dict[sp.Expr, sp.Expr]:
-    if not isinstance(equations := model.structure, Equations):
-        return {}
-    lags = dict.fromkeys(node.lag for node in equations.delayed if not node.lag.has(TIME))
-    seasons = {x: value for x, value in own.values.items() if x.args and not value.has(*equations.derivatives)}
-    return {name.func(TIME - lag): at_time(value, TIME - lag) for name, value in seasons.items() for lag in lags}
 
 
 def _sentences(blocks: list[Block]) -> list[str | None]:

@@ -40,7 +40,7 @@ _ZERO_MARGIN = 20
 """A coefficient is zero if it is this many digits further below the last non-zero one than were asked for."""
 
 _LATEST: deque[tuple[Problem, Values, list[mp.mpf], int]] = deque(maxlen=4)
-"""Coefficients and their digits. A report asks for the same ones in several sections."""
+"""Coefficients and their digits. A report asks for the same ones in several sections, and a plot at each amplitude."""
 
 Run = tuple[list[arb], bool]
 """Coefficients, and whether their balls account for every error."""
@@ -53,11 +53,12 @@ def coefficients(problem: Problem, values: Values, order: int, digits: int) -> t
     block = leading_block(problem, values)
     if block is None:
         return [mp.mpf(0)] * (order + 1), digits
+    fixed = {symbol: value for symbol, value in values.items() if symbol != block.amplitude}
     for other, given, found, reached in _LATEST:
-        if len(found) > order and reached >= digits and (other, given) == (block, values):
+        if len(found) > order and reached >= digits and (other, given) == (block, fixed):
             return found[: order + 1], digits
     found, reached = _computed(block, values, order, digits)
-    _LATEST.append((block, dict(values), found, reached))
+    _LATEST.append((block, fixed, found, reached))
     return list(found), reached
 
 

@@ -139,7 +139,7 @@ def test_the_errors_of_expansions_with_delays_fall(equations, about):
 
 
 def test_an_earlier_season_keeps_its_name():
-    assert "beta(t - tau)" in repr(ss.solve(model(LATENT), digits=3)).partition("New infections")[2]
+    assert "beta(t - tau)" in repr(model(LATENT)) and "beta(t - tau)" in repr(ss.solve(model(LATENT), digits=3))
 
 
 def test_the_digits_of_doubles_are_no_shortfall_unless_more_are_asked_for():

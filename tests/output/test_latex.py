@@ -1,3 +1,4 @@
+import re
 import subprocess
 
 import pytest
@@ -77,6 +78,18 @@ def test_a_series_has_its_factor_in_front_and_ascending_powers():
         r"\end{align*}",
         "",
     ]
+
+
+@given(st.lists(st.tuples(st.sampled_from([-1, 0, 1]), st.integers(1, 40)), min_size=1, max_size=4), st.booleans())
+def test_every_term_of_a_formula_keeps_its_sign(orders, in_amplitude):
+    """Without an amplitude the terms are only added, and each is a sum that may fill several lines."""
+    names = (sp.Symbol(f"x_{k}") for k in range(200))
+    terms = (next(names), *(sp.Add(*(way * next(names) for _ in range(count))) for way, count in orders))
+    formula = Formula("R", terms, amplitude=sp.Symbol("e") if in_amplitude else None, exact=True)
+    tex = latex.render([formula]).split("=")[1]
+    tex = re.sub(r"\\end\{align\*\}|\\\\|&|\\quad|\\[bB]igg?[lr]|\\endgroup|[_{}\s]", "", tex)
+    read = re.sub(r"(?<=[\de)])(?=[xe(])", "*", tex.replace("\\times", "").replace("\\,", "")).replace("^", "**")
+    assert sp.expand(sp.sympify(re.sub(r"x(\d+)", r"x_\1", read), {"e": sp.Symbol("e")}) - formula.expr) == 0
 
 
 def test_derived_formulas_fit_a_plain_article(compiled):

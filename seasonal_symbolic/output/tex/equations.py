@@ -88,7 +88,7 @@ def definition_rows(formula: Formula, setter: Setter, width: float) -> list[str]
 def _order(term: sp.Expr, power: sp.Expr, breaker: Breaker, *, first: bool) -> list[Piece]:
     """One order of a series. Its power of the amplitude follows a short coefficient and precedes a long one."""
     if power == 1:
-        return breaker.pieces(term)
+        return breaker.pieces(term, first=first)
     coefficient, amplitude = _whole(term), breaker.pieces(power)
     pieces = breaker.term(coefficient)
     if not (coefficient.above or coefficient.below):

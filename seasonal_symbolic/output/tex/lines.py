@@ -44,8 +44,9 @@ class Breaker:
                 lines.append(join([lead, box]))
         return [line.tex.strip() for line in lines]
 
-    def pieces(self, node: sp.Basic) -> list[Piece]:
-        if self.fits(box := self.setter.box(node)):
+    def pieces(self, node: sp.Basic, *, first: bool = True) -> list[Piece]:
+        """Unless it comes `first` in a sum, it starts with its sign."""
+        if first and self.fits(box := self.setter.box(node)):
             return [Piece(box)]
         if isinstance(node, Clause):
             return self._clause(node)
@@ -53,8 +54,8 @@ class Breaker:
             return self._atom(node)
         pieces: list[Piece] = []
         for term in map(quotient, summands(node)):
-            first, *rest = self.prefixed(sign(term.negative, first=not pieces), self.term(term))
-            pieces += [first._replace(new_line=bool(rest and pieces)), *rest]
+            head, *rest = self.prefixed(sign(term.negative, first=first and not pieces), self.term(term))
+            pieces += [head._replace(new_line=bool(rest and pieces)), *rest]
         return pieces
 
     def term(self, term: Quotient) -> list[Piece]:
