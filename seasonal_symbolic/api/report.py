@@ -34,11 +34,14 @@ from seasonal_symbolic.output.progress import track
 from seasonal_symbolic.output.writer import check_document, write_document
 from seasonal_symbolic.problem.reduce import Types
 from seasonal_symbolic.solvers import choose
+from seasonal_symbolic.solvers.fourier.tables import is_switched
 
 MAX_ORDER = 20
 MAX_SENSITIVITIES = 40
 """A model with more parameters has no table of sensitivities: each costs several solutions."""
 
+_MOST_DIFFERENCES = 20
+"""Parameters times compartments, where each derivative takes several slow solutions."""
 _AMPLITUDES, _TIMES = 21, 200
 _SHORT_DIGITS = 4
 _CHECKED = ("Value", "Verification")
@@ -195,6 +198,9 @@ def _sensitivity(quantity: Quantity) -> Any:
     model = _with_numbers(quantity)
     if not 1 <= len(model.parameters) <= MAX_SENSITIVITIES:
         raise ModelError(f"the model has {len(model.parameters)} parameters, not from 1 to {MAX_SENSITIVITIES}")
+    problem = quantity.problem
+    if problem.lags and is_switched(problem) and problem.size * len(model.parameters) > _MOST_DIFFERENCES:
+        raise ModelError("with delays under a season that jumps each parameter takes long, so run `sensitivity` alone")
     return sensitivity(model, digits=_SHORT_DIGITS, type=quantity.type, growth=quantity.growth)
 
 
