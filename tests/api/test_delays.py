@@ -180,6 +180,7 @@ def test_a_seasonal_delay():
         model(LATENT, pulses=[{"at": 0.55, "after": {"I": "I/4"}, "new": {"I": "I/3"}}]),
     ],
 )
+@pytest.mark.slow
 def test_the_simulated_growth_is_the_growth_rate(delayed):
     cases = ss.simulate(delayed, initial={"I": 1e-20}, until=4, points=5).states["I"]
     assert np.log(cases[-1] / cases[-2]) == pytest.approx(number(delayed, growth=True), rel=1e-4)

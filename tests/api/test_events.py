@@ -114,6 +114,7 @@ def test_other_methods(seed):
 
 
 @pytest.mark.parametrize("seed", range(18, 24))
+@pytest.mark.slow
 def test_dynamics(seed):
     event, place, model = drawn(seed)
     model = model.with_values(b=8)

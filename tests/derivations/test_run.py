@@ -19,7 +19,14 @@ from derivations.paper2012 import plague
 
 ROOT = Path(__file__).parents[2]
 SLIPS = {"2007-birth-death": 1, "2007-series": 1, "2009-final-size": 2, "2012-kermack-mckendrick": 9}
-LONGEST = ("2006-leishmaniasis", "2009-start-date", "2009-threshold", "2012-plague")
+LONGEST = (
+    "2006-leishmaniasis",
+    "2007-birth-death",
+    "2012-kermack-mckendrick",
+    "2009-start-date",
+    "2009-threshold",
+    "2012-plague",
+)
 STAND_INS = ("2006-leishmaniasis", "2012-plague")
 
 

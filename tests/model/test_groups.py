@@ -114,6 +114,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("options", SHAPES.values(), ids=SHAPES)
+@pytest.mark.slow
 def test_arrays_give_what_the_written_out_model_does(large, options):
     small, whole = model(**options), large(**options)
     assert ss.solve(whole, digits=3).method == "arnoldi"
@@ -152,6 +153,7 @@ def test_sensitivities_that_have_no_adjoint(large):
 
 
 @pytest.mark.parametrize("function", ["eigenfunction", "reproductive_value"])
+@pytest.mark.slow
 def test_arrays_give_the_eigenfunctions_of_the_written_out_model(large, function):
     times = [0, 0.3, 0.3, 1.95]
     small, whole = (getattr(ss.solve(build(**DEMOGRAPHY), digits=3), function)(times) for build in (model, large))

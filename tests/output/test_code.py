@@ -122,6 +122,7 @@ def test_gamma_function_beside_a_parameter_named_gamma(language, run):
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.slow
 def test_derived_series_agree_with_lambdify(language, run):
     model = ss.load("chikungunya")
     results = [ss.derive(model, order=4), ss.derive(model, growth=True), ss.derive(model, order=4).pade(2, 2)]

@@ -70,6 +70,7 @@ def test_no_line_is_overfull(name, compiled):
     assert "Overfull" not in compiled(report)
 
 
+@pytest.mark.slow
 def test_titles_and_names_stay_text(compiled, program, tmp_path):
     matrix = [[0, "a*(1 + eps*cos(t))*exp(-x)"], ["exp(-x)", 0]]
     model = ss.Model.kernel(matrix, types=[r"\undefined{", "a_b%$"], values={"a": 2, "eps": 0.5}, name=HOSTILE)

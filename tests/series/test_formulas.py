@@ -24,6 +24,7 @@ def test_two_stages_through_order_four():
     assert len("".join(map(plain, [*series.formula.coefficients, *series.definitions.values()]))) < 300
 
 
+@pytest.mark.slow
 def test_fixed_period_is_equation_47_and_has_no_singularity():
     model = ss.Model.cycle(WAVE, ["a*survival(Fixed(tau), x)"])
     published = model.parse(

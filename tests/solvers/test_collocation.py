@@ -39,6 +39,7 @@ def test_it_agrees_with_taylor_steps(name, growth):
 
 
 @pytest.mark.parametrize("name", ["thermal", "larvae"])
+@pytest.mark.slow
 def test_it_agrees_with_a_scipy_script(name):
     assert climate.solve(name, 15)() == pytest.approx(climate.baseline(name)(), rel=1e-9)
 

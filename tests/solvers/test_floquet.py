@@ -85,6 +85,7 @@ def test_no_speed_of_the_rates_costs_digits(rate):
     assert_right(estimate, truth, 25)
 
 
+@pytest.mark.slow
 def test_a_stiff_smooth_model_nears_its_slow_limit():
     """When both stages are fast, R0 tends to the square of the mean of the root of the frozen-time value."""
     estimate = solve(seir(f"1e9*(1 + 0.5*{WAVE})", "1e9", "1e9"), 12)
