@@ -133,6 +133,7 @@ def test_a_delay_has_the_expansions_of_its_kernel(growth):
     ("equations", "about"),
     [(SHEDDING, "mean"), (SHEDDING, "slow"), (MOVING, "slow"), (SHEDDING | {"W": "I + W(t - tau) - 3*W"}, "slow")],
 )
+@pytest.mark.longest
 def test_the_errors_of_expansions_with_delays_fall(equations, about):
     checks = ss.verify(model(equations), about=about, digits=6).to_json()["checks"]
     assert [check["passed"] for check in checks if check["name"] == "expansion against the solver"] == [True]

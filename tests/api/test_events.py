@@ -96,6 +96,7 @@ def test_threshold(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [9, 10, 12, 14, 15])
+@pytest.mark.longest
 def test_other_methods(seed):
     _, place, model = drawn(seed)
     true = r0(place)

@@ -180,6 +180,7 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 @pytest.mark.slow
+@pytest.mark.longest
 def test_threshold_course_and_extinction(case):
     reference, first = Reference(case), next(iter(case.new))
     assert float(ss.solve(case.model, digits=9).value) == pytest.approx(reference.r0(), rel=1e-8)

@@ -59,6 +59,7 @@ def test_every_example_passes_every_check(name, quick):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.longest
 def test_other_quantities_orders_and_digits(name, options, quick):
     found = ss.verify(ss.load(name), **options).to_json()
     assert all(check["passed"] for check in found["checks"])

@@ -41,6 +41,7 @@ def assert_right(found, truth):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_radius_has_the_digits_that_it_claims(model, truth):
     found = refined(model)
     assert_right(found, truth)

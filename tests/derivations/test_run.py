@@ -22,6 +22,8 @@ SLIPS = {"2007-birth-death": 1, "2007-series": 1, "2009-final-size": 2, "2012-ke
 LONGEST = (
     "2006-leishmaniasis",
     "2007-birth-death",
+    "2007-chikungunya",
+    "2007-fixed-period",
     "2012-kermack-mckendrick",
     "2009-start-date",
     "2009-threshold",
@@ -55,6 +57,7 @@ def test_derivation_holds_and_compiles(name, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_wrong_claim_exits_with_1_and_is_shown(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(two_stages, "FACTOR", two_stages.FACTOR.replace("epsilon^2/2", "epsilon^2/3"))
     assert main(["2007-two-stages", "2012-type-number", "--out", str(tmp_path)]) == 1

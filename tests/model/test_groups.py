@@ -134,6 +134,7 @@ def test_arrays_give_the_sensitivities_of_the_written_out_model(large, question)
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_sensitivities_that_have_no_adjoint(large):
     """A date and the frequency go by differences. A birth rate alone would upset the stated state."""
     equations = {
@@ -174,6 +175,7 @@ def test_towns_that_tie_have_no_eigenfunction(large):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_sweep_and_critical_of_a_large_model(large):
     small, whole = model(), large()
     vary = {"C[young, 2]": [0, 40], "epsilon": [0.5, 3]}

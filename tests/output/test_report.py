@@ -64,6 +64,7 @@ def test_pdf_is_the_only_file(two_stage, program, tmp_path):
 
 @pytest.mark.parametrize("name", ["chikungunya", "ross_malaria", "two_seasons"])
 @pytest.mark.slow
+@pytest.mark.longest
 def test_no_line_is_overfull(name, compiled):
     report = ss.report(ss.load(name), digits=6)
     assert report.passed and not report.left_out

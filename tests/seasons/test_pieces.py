@@ -38,6 +38,7 @@ def test_other_seasons_have_no_finite_spectrum(season):
 
 @given(st.lists(st.tuples(st.sampled_from([sp.sin, sp.cos]), st.integers(-3, 3), st.integers(1, 3)), max_size=3))
 @pytest.mark.slow
+@pytest.mark.longest
 def test_harmonics_add_up_to_the_season(factors):
     season = sp.Mul(*((1 + wave(2 * sp.pi * j * t + phi) / 3) ** power for wave, j, power in factors))
     at = {t: sp.Rational(3, 11), phi: sp.Rational(7, 5)}

@@ -84,6 +84,7 @@ def assert_error_is_of_the_next_order(model, order, numeric=False, **options):
 @pytest.mark.parametrize("growth", [False, True])
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.slow
+@pytest.mark.longest
 def test_exact_series_follows_the_true_value(name, growth):
     series = assert_error_is_of_the_next_order(MODELS[name](), 3 if growth else 4, growth=growth)
     assert (series.digits is None) == (name != "smooth shape")
@@ -99,6 +100,7 @@ def test_numeric_series_follows_the_true_value(name, growth):
 @pytest.mark.parametrize("growth", [False, True])
 @pytest.mark.parametrize("name", ["harmonics", "delay", "uniform", "gamma", "square root", "kernel"])
 @pytest.mark.slow
+@pytest.mark.longest
 def test_series_follows_a_method_without_transforms(name, growth):
     model = MODELS[name]().with_values(eps=0.1)
     series, true = (
@@ -134,6 +136,7 @@ def test_switched_season(shape):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_real_form_of_a_large_model_falls_back_on_numbers_and_says_so():
     series = ss.derive(patches(14), form="real")
     assert series.digits == 15 and any("no formula" in warning for warning in series.warnings)

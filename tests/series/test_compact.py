@@ -152,6 +152,7 @@ def patches(count):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_many_compartments_are_written_in_matrices():
     series = ss.derive(patches(4))
     assert "largest_eigenvalue(F_0 @ inverse(V))" in render([series.printed]) and r"\begin{pmatrix}" in series.latex()

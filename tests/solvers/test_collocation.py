@@ -30,6 +30,7 @@ MODELS = {
 
 @pytest.mark.parametrize(("name", "growth"), [*((name, False) for name in MODELS), ("kinked", True)])
 @pytest.mark.slow
+@pytest.mark.longest
 def test_it_agrees_with_taylor_steps(name, growth):
     digits = 16 if name == "root" else 25
     ours, other = (ss.solve(MODELS[name](), digits=digits, method=m, growth=growth) for m in ("collocation", "floquet"))

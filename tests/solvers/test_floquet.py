@@ -58,6 +58,7 @@ def test_switched_contact():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.longest
 def test_one_compartment_gives_mean_over_mean(infection, mean):
     assert_right(solve(one_compartment(infection, "1 + sin(4*pi*t)"), 15), mean, 15)
 

@@ -75,6 +75,7 @@ def test_one_size_is_the_spectral_radius_of_the_papers_matrix():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.longest
 def test_every_digit_agrees_with_another_method(model, options, least):
     found, other = on_grid(model, digits=least, **options), ss.solve(model, digits=14, **options)
     assert (found.method, other.digits) == ("grid", 14)
