@@ -48,8 +48,9 @@ class Sensitivity(Tabular):
 
     def blocks(self) -> list[Block]:
         quantity, name = self._quantity, self._quantity.name
-        order = sorted(self.indices, key=lambda key: -abs(float(self.indices[key] or 0)))
         columns = self._texts(self.indices), self._texts(self.derivatives)
+        # By the digits shown, so that rounding errors do not order equal indices.
+        order = sorted(self.indices, key=lambda key: (-abs(float(columns[0][key] or 0)), key))
         rows = [
             [quantity.model.symbol(key), *(column[key] or "none" for column in columns)] for key in order[:_SHOWN_ROWS]
         ]
